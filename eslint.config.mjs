@@ -3,50 +3,49 @@ import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-const CORE = [
-  'message',
-  'response',
-  'decorators',
-  'policy',
-  'registry',
-  'scope',
-  'dispatch',
-  'pipeline',
-];
-
 /** Imports point one way, toward the core: each folder lists the others that it may use. */
 const LAYERS = [
-  { folders: CORE, uses: [], packages: ['@standard-schema/spec', 'cockatiel', 'reflect-metadata'] },
-  { folders: ['rpc'], uses: [], packages: [] },
-  { folders: ['framing', 'records'], uses: [], packages: [], node: true },
-  { folders: ['scan', 'plugins'], uses: [], packages: ['glob', 'chokidar', 'tsx'], node: true },
   {
-    folders: ['server'],
-    uses: ['rpc', 'framing'],
-    packages: ['ws', '@standard-schema/spec'],
-    node: true,
+    folder: 'core',
+    uses: [],
+    packages: ['@standard-schema/spec', 'reflect-metadata', 'cockatiel'],
   },
-  { folders: ['client'], uses: ['rpc', 'framing'], packages: ['ws', 'cockatiel'], node: true },
-  { folders: ['nats'], uses: ['rpc', 'framing'], packages: ['@nats-io'], node: true },
-  { folders: ['otel'], uses: [], packages: ['@opentelemetry/api'] },
+  { folder: 'pipeline', uses: ['core'], packages: ['@standard-schema/spec'] },
+  { folder: 'otel', uses: ['core'], packages: ['@opentelemetry/api'] },
   {
-    folders: ['cli'],
-    uses: ['index', 'scan', 'server$', 'client$', 'nats$', 'rpc', 'framing', 'records'],
-    packages: ['commander'],
-    node: true,
+    folder: 'loading',
+    uses: ['core'],
+    packages: ['node:', 'glob', 'chokidar', 'tsx', 'typescript'],
+  },
+  {
+    folder: 'wire',
+    uses: ['core'],
+    packages: ['node:', 'ws', 'msgpackr', 'cockatiel', '@standard-schema/spec'],
+  },
+  { folder: 'brokers', uses: ['core', 'wire'], packages: ['node:', '@nats-io', 'mqtt'] },
+  {
+    folder: 'cli',
+    uses: ['index', 'core', 'loading', 'wire', 'brokers'],
+    packages: ['node:', 'commander', 'chokidar', 'ws'],
   },
 ];
 
-function importRules({ folders, uses, packages, node }) {
-  const siblings = [...CORE, ...folders, ...uses].map((folder) => `\\.\\./${folder}`);
-  const allowed = [...siblings, ...packages, '\\.'].map((name) => `${name}(?:/|$)`);
-  const regex = `^(?!${[...allowed, ...(node ? ['node:'] : [])].join('|')})`;
+function importRules({ folder, uses, packages }) {
   const message = 'Imports point toward the core: see docs/architecture.md.';
+  const others = ['index', ...LAYERS.map((layer) => layer.folder)].filter(
+    (name) => name !== folder && !uses.includes(name),
+  );
+  const allowed = packages.map((name) => (name.endsWith(':') ? name : `${name}(?:/|$)`));
+  const patterns = [
+    { regex: `^(?:\\.\\./)+(?:${others.join('|')})(?:[/.]|$)`, message },
+    { regex: `^(?!${['\\.', ...allowed].join('|')})`, message },
+  ];
+  const nodeGlobals = packages.includes('node:') ? [] : ['process', 'Buffer', 'setImmediate'];
   return {
-    files: folders.map((folder) => `src/${folder}/**`),
+    files: [`src/${folder}/**`],
     rules: {
-      'no-restricted-imports': ['error', { patterns: [{ regex, message }] }],
-      'no-restricted-globals': ['error', ...(node ? [] : ['process', 'Buffer', 'setImmediate'])],
+      'no-restricted-imports': ['error', { patterns }],
+      'no-restricted-globals': ['error', ...nodeGlobals],
     },
   };
 }

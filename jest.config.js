@@ -33,6 +33,6 @@ module.exports = {
   globalTeardown: '<rootDir>/test/support/programs.js',
   projects: [
     project('standard', false, ['<rootDir>/test/**/*.test.ts']),
-    project('legacy', true, ['<rootDir>/test/{decorators,dispatch,policy,scope}/*.test.ts']),
+    project('legacy', true, ['<rootDir>/test/core/*.test.ts']),
   ],
 };

@@ -1,7 +1,7 @@
-export { After, Around, Before, Use, Validate } from './decorators/hooks';
-export { MessageId, MessageListener, MessageType } from './decorators/routing';
-export { FrontController, type FrontControllerOptions } from './dispatch/front-controller';
-export type { MessageContext, RouteInfo, Scope, Session } from './message/context';
+export { After, Around, Before, Use, Validate } from './core/decorators';
+export { MessageId, MessageListener, MessageType } from './core/decorators';
+export { FrontController, type FrontControllerOptions } from './core/front-controller';
+export type { MessageContext, RouteInfo, Scope, Session } from './core/message-context';
 export {
   defineMessage,
   type MessageDefinition,
@@ -9,28 +9,28 @@ export {
   type PayloadOf,
   type ResultOf,
   type Target,
-} from './message/definition';
-export type { Dispatcher, DispatchOptions } from './message/dispatcher';
-export type { Hooks } from './message/hooks';
-export type { Id } from './message/id';
-export type { Issue } from './message/schema';
-export type { Awaitable } from './message/thenable';
+} from './core/definition';
+export type { Dispatcher, DispatchOptions } from './core/dispatcher';
+export type { Hooks } from './core/message-context';
+export type { Id } from './core/id';
+export type { Issue } from './core/schema';
+export type { Awaitable } from './core/thenable';
 export { defineStage } from './pipeline/define-stage';
 export { Pipeline } from './pipeline/pipeline';
 export { PipelineError } from './pipeline/pipeline-error';
 export type { End, Stage, StageContext } from './pipeline/stage';
-export { Policy } from './policy/policy';
-export { Retry } from './policy/retry';
-export type { RetryOptions } from './policy/retry-budget';
-export { Timeout } from './policy/timeout';
-export { StartupError, type StartupProblem } from './registry/startup-error';
-export type { ErrorCode } from './response/codes';
-export { MessageError } from './response/message-error';
+export { Policy } from './core/policies/policy';
+export { Retry } from './core/policies/retry';
+export type { RetryOptions } from './core/policies/retry';
+export { Timeout } from './core/policies/timeout';
+export { StartupError, type StartupProblem } from './core/startup-error';
+export type { ErrorCode } from './core/message-error';
+export { MessageError } from './core/message-error';
 export {
   failure,
   success,
   type FailureResponse,
   type MessageResponse,
   type SuccessResponse,
-} from './response/response';
-export type { Visitor } from './response/visitor';
+} from './core/response';
+export type { Visitor } from './core/response';

@@ -1,12 +1,12 @@
 import { existsSync, realpathSync } from 'node:fs';
+import type { ServeNatsOptions } from '../brokers/nats';
+import { describeCause } from '../core/startup-error';
 import { FrontController, type FrontControllerOptions } from '../index';
-import type { ServeNatsOptions } from '../nats';
-import { describeCause } from '../registry/startup-error';
-import { isRecord } from '../rpc/json';
-import { loadPlugins, scanControllers, type PluginOptions } from '../scan';
-import { ModuleLoader } from '../scan/module-loader';
-import { withTypeScript } from '../scan/typescript-loader';
-import type { ServeOptions } from '../server';
+import { loadPlugins, scanControllers, type PluginOptions } from '../loading';
+import { ModuleLoader } from '../loading/module-loader';
+import { withTypeScript } from '../loading/typescript-loader';
+import { isRecord } from '../wire/rpc/json';
+import type { ServeOptions } from '../wire/server';
 
 /** The default export of a `--config` module. */
 export interface Config extends Partial<FrontControllerOptions> {

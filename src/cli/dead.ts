@@ -1,4 +1,4 @@
-import type { DeadLetter, NatsClient } from '../nats';
+import type { DeadLetter, NatsClient } from '../brokers/nats';
 import { print } from './output';
 import { openNats, type SendFlags } from './send';
 import { counted, paint, printable, say } from './terminal';

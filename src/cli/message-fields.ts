@@ -1,5 +1,5 @@
-import { badRecord, type InputRecord, type RecordProblem } from '../records/record';
-import { isMeta, isRecord } from '../rpc/json';
+import { isMeta, isRecord } from '../wire/rpc/json';
+import { badRecord, type InputRecord, type RecordProblem } from './records/record';
 
 export interface FieldFlags {
   idField: string;

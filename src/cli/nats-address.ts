@@ -1,4 +1,4 @@
-import type { ServeNatsOptions } from '../nats';
+import type { ServeNatsOptions } from '../brokers/nats';
 
 export interface NatsFlags {
   prefix?: string;
@@ -9,9 +9,9 @@ export function isNats(address: string): boolean {
   return address.startsWith('nats://');
 }
 
-export async function loadNats(): Promise<typeof import('../nats')> {
+export async function loadNats(): Promise<typeof import('../brokers/nats')> {
   try {
-    return await import('../nats/index.js');
+    return await import('../brokers/nats/index.js');
   } catch (cause) {
     if (!String((cause as Error).message).includes("'@nats-io/")) throw cause;
     const packages = '@nats-io/transport-node@3.4 @nats-io/jetstream@3.4';

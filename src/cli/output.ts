@@ -1,4 +1,4 @@
-import { claimStdout } from '../framing/claim-stdout';
+import { claimStdout } from '../wire/framing/claim-stdout';
 
 const { write } = claimStdout();
 

@@ -1,7 +1,7 @@
+import { show } from '../core/id';
 import type { MessageResponse } from '../index';
-import { show } from '../message/id';
-import { toJson } from '../rpc/json';
-import { responseToJson, writeOrFail } from '../rpc/wire-response';
+import { toJson } from '../wire/rpc/json';
+import { responseToJson, writeOrFail } from '../wire/rpc/wire-response';
 import { paint, printable, say } from './terminal';
 
 const NARROWEST_ID_COLUMN = 16;

@@ -26,7 +26,7 @@ function routeTable(routes: RouteInfo[]): string {
 export function routes(folder: string, flags: RoutesFlags): Promise<number> {
   return withApp(folder, flags, async (front) => {
     const data = flags.openrpc
-      ? (await import('../server/index.js')).openRpcDocument(front)
+      ? (await import('../wire/server/index.js')).openRpcDocument(front)
       : front.routes();
     await print(
       flags.json || flags.openrpc

@@ -1,12 +1,12 @@
 import { open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
+import { describeCause } from '../core/startup-error';
 import { failure, type FrontController, type Session } from '../index';
-import { readRecords } from '../records/read-records';
-import type { RecordLimits } from '../records/record';
-import { describeCause } from '../registry/startup-error';
 import { withApp, type AppFlags } from './app';
 import { pickMessage, type FieldFlags } from './message-fields';
 import { outputError } from './output';
+import { readRecords } from './records/read-records';
+import type { RecordLimits } from './records/record';
 import { RunReport } from './run-report';
 import { say } from './terminal';
 

@@ -1,7 +1,7 @@
-import { connect } from '../client';
+import type { ConnectNatsOptions, NatsClient } from '../brokers/nats';
+import { respelled } from '../core/id';
 import { failure, MessageError, success, type Dispatcher, type MessageResponse } from '../index';
-import { respelled } from '../message/id';
-import type { ConnectNatsOptions, NatsClient } from '../nats';
+import { connect } from '../wire/client';
 import { loadConfig } from './app';
 import { isNats, loadNats, natsOptions, type NatsFlags } from './nats-address';
 import { print } from './output';

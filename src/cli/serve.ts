@@ -1,6 +1,6 @@
 import { StartupError, type FrontController, type StartupProblem } from '../index';
-import type { PluginOptions } from '../scan';
-import { serve } from '../server';
+import type { PluginOptions } from '../loading';
+import { serve } from '../wire/server';
 import { withApp, type AppFlags, type Config } from './app';
 import { isNats, loadNats, natsOptions, type NatsFlags } from './nats-address';
 import { say } from './terminal';

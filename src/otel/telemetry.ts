@@ -10,8 +10,8 @@ import {
   type MeterProvider,
   type Span,
 } from '@opentelemetry/api';
-import type { Hooks } from '../message/hooks';
-import type { MessageError } from '../response/message-error';
+import type { Hooks } from '../core/message-context';
+import type { MessageError } from '../core/message-error';
 
 const SCOPE = 'pigeonhole';
 

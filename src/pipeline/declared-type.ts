@@ -1,4 +1,4 @@
-import { show } from '../message/id';
+import { show } from '../core/id';
 import {
   isSchema,
   plainIssues,
@@ -6,8 +6,8 @@ import {
   validatorOf,
   type Schema,
   type SchemaResult,
-} from '../message/schema';
-import { isThenable } from '../message/thenable';
+} from '../core/schema';
+import { isThenable } from '../core/thenable';
 
 export type Constructor =
   (abstract new (...parameters: never[]) => unknown) | BigIntConstructor | SymbolConstructor;

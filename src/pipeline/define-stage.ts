@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { show } from '../message/id';
-import { isSchema, type Schema } from '../message/schema';
-import { isThenable, type Awaitable } from '../message/thenable';
+import { show } from '../core/id';
+import { isSchema, type Schema } from '../core/schema';
+import { isThenable, type Awaitable } from '../core/thenable';
 import { checkValue, type Constructor, type Side } from './declared-type';
 import { isEnd, type End, type StageContext } from './stage';
 

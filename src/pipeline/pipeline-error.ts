@@ -1,5 +1,5 @@
-import { show } from '../message/id';
-import { describeCause } from '../registry/startup-error';
+import { show } from '../core/id';
+import { describeCause } from '../core/startup-error';
 
 /** Which stage of a pipeline. The index counts from 0. */
 export interface StagePlace {

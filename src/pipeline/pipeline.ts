@@ -1,5 +1,5 @@
-import { retrySettings, type RetryOptions } from '../policy/retry-budget';
-import { cancelledError } from '../response/refusals';
+import { retrySettings, type RetryOptions } from '../core/policies/retry';
+import { cancelledError } from '../core/refusals';
 import { checkSeams, indexOf, linkOf, PLAN, type Link, type Plan, type Subscriber } from './plan';
 import { Run } from './run';
 import { RunContext, type Shared } from './run-context';

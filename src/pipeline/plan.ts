@@ -1,5 +1,5 @@
-import { show } from '../message/id';
-import type { RetrySettings } from '../policy/retry-budget';
+import { show } from '../core/id';
+import type { RetrySettings } from '../core/policies/retry';
 import { clash } from './declared-type';
 import { SIDES, type Sides } from './define-stage';
 import { describeStage, type StagePlace } from './pipeline-error';

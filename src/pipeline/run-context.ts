@@ -1,5 +1,5 @@
-import { Context } from '../dispatch/context';
-import { reporter } from '../dispatch/report';
+import { Context } from '../core/context';
+import { reporter } from '../core/report';
 import { End, type StageContext } from './stage';
 
 /** What a caller may share with the stages. A handler's context is one. */

@@ -1,10 +1,10 @@
-import { isAbortError } from '../dispatch/context';
-import { runReported } from '../dispatch/report';
-import { show } from '../message/id';
-import { isThenable } from '../message/thenable';
-import { RetryBudget } from '../policy/retry-budget';
-import { isMessageError } from '../response/message-error';
-import { cancelledError } from '../response/refusals';
+import { isAbortError } from '../core/context';
+import { show } from '../core/id';
+import { isMessageError } from '../core/message-error';
+import { RetryBudget } from '../core/policies/retry';
+import { cancelledError } from '../core/refusals';
+import { runReported } from '../core/report';
+import { isThenable } from '../core/thenable';
 import { checkValue, isMismatch, mismatch } from './declared-type';
 import { PipelineError } from './pipeline-error';
 import type { Link, Plan, Subscriber } from './plan';

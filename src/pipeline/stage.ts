@@ -1,4 +1,4 @@
-import { brand, type Branded } from '../message/brand';
+import { brand, type Branded } from '../core/brand';
 
 /** What a stage knows besides its input. */
 export interface StageContext<Resources = unknown> {

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { CODES } from '../../src/response/codes';
-import { DEFAULT_LIMITS } from '../../src/server/options';
+import { CODES } from '../../src/core/message-error';
+import { DEFAULT_LIMITS } from '../../src/wire/server/options';
 import { cli, ROOT } from '../support/project';
 import { PAGES, textOf } from './pages';
 

@@ -1,0 +1,138 @@
+import type { Msg } from '@nats-io/transport-node';
+import { Cancellation } from '../../core/cancellation';
+import type { Id } from '../../core/id';
+import { failure, type MessageResponse } from '../../core/response';
+import type { Backend } from '../../core/backend';
+import { isPending } from '../../core/step';
+import { responseToJson, tooLarge, writeOrFail } from '../../wire/rpc/wire-response';
+import type { Broker } from './broker';
+import { openEnvelope } from './envelope';
+
+export interface ResponderLimits {
+  /** Calls and events that this worker runs at once. Default: 1,024. */
+  maxInFlight: number;
+  /** Levels of nesting in a payload. Default: 64. */
+  maxDepth: number;
+}
+
+const MOST_BACKLOG_BYTES = 16 * 1024 * 1024;
+
+/** Runs the calls and events that reach a worker. The subject names the id; the body cannot. */
+export class Responder {
+  readonly #backend: Backend;
+  readonly #broker: Broker;
+  readonly #limits: ResponderLimits;
+  readonly #running = new Map<Promise<unknown>, Cancellation>();
+  readonly #byReplySubject = new Map<string, Cancellation>();
+  readonly #backlog = new Set<{ id: Id; event: Msg }>();
+  #backlogBytes = 0;
+  /** Handlers that were cancelled and run on. They take room, but nobody waits for them. */
+  #lingering = 0;
+
+  constructor(backend: Backend, broker: Broker, limits: ResponderLimits) {
+    this.#backend = backend;
+    this.#broker = broker;
+    this.#limits = limits;
+  }
+
+  call(id: Id, request: Msg): void {
+    const { maxInFlight: limit, maxDepth } = this.#limits;
+    if (!this.#hasRoom()) {
+      const problem = `The worker has its limit of ${limit} messages in flight`;
+      return this.#reply(request, failure('OVERLOADED', problem, { limit }));
+    }
+    const opened = openEnvelope(request.data, maxDepth);
+    if (opened.error) return this.#reply(request, failure(opened.error));
+    const { payload, meta } = opened.message;
+    const signal = new Cancellation();
+    const outcome = this.#backend.dispatch(id, payload, { meta, signal }, true);
+    if (!isPending(outcome)) return this.#reply(request, outcome);
+    const subject = request.reply ?? '';
+    this.#byReplySubject.set(subject, signal);
+    const answered = outcome.then((response) => {
+      this.#byReplySubject.delete(subject);
+      this.#reply(request, response);
+    });
+    this.#track(answered, signal);
+  }
+
+  /** A publisher cannot be told to wait, so a burst of events does its waiting here. */
+  event(id: Id, event: Msg): void {
+    if (this.#backlogBytes + sizeOf(event) > MOST_BACKLOG_BYTES && !this.#hasRoom()) {
+      return this.#drop(event, `${MOST_BACKLOG_BYTES} bytes of events are already waiting`);
+    }
+    this.#backlog.add({ id, event });
+    this.#backlogBytes += sizeOf(event);
+    this.#startEvents();
+  }
+
+  cancel(replySubject: string): void {
+    this.#byReplySubject.get(replySubject)?.abort();
+  }
+
+  cancelAll(): void {
+    for (const { event } of this.#backlog) this.#drop(event, 'The worker closed');
+    this.#backlog.clear();
+    for (const signal of this.#running.values()) signal.abort();
+  }
+
+  async drain(): Promise<void> {
+    while (this.#running.size > 0) await Promise.all(this.#running.keys());
+  }
+
+  #hasRoom(): boolean {
+    return this.#running.size + this.#lingering < this.#limits.maxInFlight;
+  }
+
+  #startEvents(): void {
+    for (const waiting of this.#backlog) {
+      if (!this.#hasRoom()) return;
+      const { id, event } = waiting;
+      this.#backlog.delete(waiting);
+      this.#backlogBytes -= sizeOf(event);
+      const opened = openEnvelope(event.data, this.#limits.maxDepth);
+      if (opened.error) {
+        this.#drop(event, opened.error.message);
+        continue;
+      }
+      const { payload, meta } = opened.message;
+      const signal = new Cancellation();
+      this.#track(this.#backend.publish(id, payload, { meta, signal }, true), signal);
+    }
+  }
+
+  #drop({ subject }: Msg, reason: string): void {
+    this.#backend.report(new Error(`An event on ${subject} was dropped: ${reason}`));
+  }
+
+  #track(work: Promise<unknown>, signal: Cancellation): void {
+    this.#running.set(work, signal);
+    void work.then(async () => {
+      this.#running.delete(work);
+      if (signal.lingering) {
+        this.#lingering++;
+        await signal.lingering;
+        this.#lingering--;
+      }
+      this.#startEvents();
+    });
+  }
+
+  #reply(request: Msg, response: MessageResponse): void {
+    const { maxPayload, connection } = this.#broker;
+    const bytes = Buffer.from(writeOrFail(response, responseToJson, this.#backend.report));
+    if (connection.isClosed()) return;
+    try {
+      request.respond(
+        bytes.length <= maxPayload ? bytes : responseToJson(failure(tooLarge('reply', maxPayload))),
+      );
+    } catch (error) {
+      this.#backend.report(error);
+    }
+  }
+}
+
+/** With an allowance for the objects that hold it. */
+function sizeOf(event: Msg): number {
+  return event.data.length + 256;
+}

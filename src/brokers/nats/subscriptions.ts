@@ -1,0 +1,103 @@
+import type { Msg, Subscription } from '@nats-io/transport-node';
+import { idOf, type Target } from '../../core/definition';
+import type { RouteInfo } from '../../core/message-context';
+import type { Broker } from './broker';
+import type { Responder } from './responder';
+import { tokenOf } from './subjects';
+
+export interface EventOptions {
+  /**
+   * Each event reaches one worker of each service. Without a name, the workers that have the same
+   * listeners for an event are one service.
+   */
+  service?: string | undefined;
+  /** Takes every event, or those listed, on this worker as well as on any other. */
+  broadcast?: boolean | readonly Target[] | undefined;
+}
+
+const CALL_GROUP = 'workers';
+
+interface Wanted {
+  subject: string;
+  queue: string | undefined;
+  receive: (message: Msg) => void;
+}
+
+/** Keeps a worker subscribed to exactly the ids that it has routes for. */
+export class Subscriptions {
+  readonly #broker: Broker;
+  readonly #responder: Responder;
+  readonly #options: EventOptions;
+  readonly #open = new Map<string, Subscription>();
+
+  constructor(broker: Broker, responder: Responder, options: EventOptions) {
+    this.#broker = broker;
+    this.#responder = responder;
+    this.#options = options;
+  }
+
+  /** Resolves once the broker knows, so that a call made after a mount finds the worker. */
+  async follow(routes: readonly RouteInfo[] | undefined): Promise<void> {
+    const { connection, report } = this.#broker;
+    if (connection.isClosed() || connection.isDraining()) return;
+    const wanted = new Map(
+      this.#wantedFor(routes).map((each) => [`${each.subject} ${each.queue}`, each]),
+    );
+    const leaving: Promise<void>[] = [];
+    for (const [key, subscription] of this.#open) {
+      if (wanted.has(key)) continue;
+      this.#open.delete(key);
+      // Draining still takes what the broker sent before it heard.
+      leaving.push(subscription.drain().catch(() => undefined));
+    }
+    for (const [key, { subject, queue, receive }] of wanted) {
+      if (this.#open.has(key)) continue;
+      const callback = (error: Error | null, message: Msg): void =>
+        error ? report(error) : receive(message);
+      this.#open.set(key, connection.subscribe(subject, { queue, callback }));
+    }
+    await this.#broker.settle(() => Promise.all([...leaving, connection.flush()]));
+  }
+
+  /** `undefined` stands for a worker that has finished, and needs no cancellations either. */
+  #wantedFor(routes: readonly RouteInfo[] | undefined): Wanted[] {
+    if (!routes) return [];
+    const { subjects } = this.#broker;
+    const responder = this.#responder;
+    const wanted: Wanted[] = [
+      {
+        subject: subjects.cancel,
+        queue: undefined,
+        receive: (message) => responder.cancel(message.string()),
+      },
+    ];
+    const listeners = new Map<string, string[]>();
+    for (const { id, listener, controller, method } of routes) {
+      if (listener)
+        listeners.set(String(id), [
+          ...(listeners.get(String(id)) ?? []),
+          `${controller}.${method}`,
+        ]);
+      else
+        wanted.push({
+          subject: subjects.of('call', id),
+          queue: CALL_GROUP,
+          receive: (message) => responder.call(id, message),
+        });
+    }
+    const { service, broadcast = false } = this.#options;
+    for (const [id, names] of listeners) {
+      const isBroadcast =
+        typeof broadcast === 'boolean'
+          ? broadcast
+          : broadcast.some((each) => String(idOf(each)) === id);
+      const queue = isBroadcast ? undefined : tokenOf(service || names.sort().join());
+      wanted.push({
+        subject: subjects.of('event', id),
+        queue,
+        receive: (message) => responder.event(id, message),
+      });
+    }
+    return wanted;
+  }
+}

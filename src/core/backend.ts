@@ -1,0 +1,38 @@
+import type { Delivery } from './context';
+import { show } from './id';
+import type { Report } from './lifecycle';
+import type { Registration } from './registry';
+import type { MessageResponse } from './response';
+import type { Outcome } from './step';
+
+/** All that a transport, a broker or the plugin loader may ask of a front controller. */
+export interface Backend {
+  /** Passes an unexpected error to the user's `onError`. */
+  readonly report: Report;
+  /** False once the front controller has begun to close. */
+  readonly isOpen: boolean;
+  /** `isAccepted` lets a message that was taken before a close run while it drains. */
+  dispatch(id: unknown, payload: unknown, delivery?: Delivery, isAccepted?: boolean): Outcome;
+  publish(
+    id: unknown,
+    payload: unknown,
+    delivery?: Delivery,
+    isAccepted?: boolean,
+  ): Promise<MessageResponse[]>;
+  /** Every handler and listener. */
+  registrations(): Registration[];
+  isMounted(plugin: string): boolean;
+  /** A mount waits for these listeners. Returns a function that removes this one. */
+  onRoutesChange(listener: () => Promise<void>): () => void;
+  /** A close tells these first, and waits for them. Returns a function that removes this one. */
+  onClose(listener: () => unknown): () => void;
+}
+
+/** A `Symbol.for` key, because the front controller may come from another copy of this package. */
+export const BACKEND = Symbol.for('pigeonhole.backend');
+
+export function backendOf(front: object): Backend {
+  const backend = (front as { [BACKEND]?: Backend } | undefined)?.[BACKEND];
+  if (backend) return backend;
+  throw new TypeError(`Expected a FrontController, not ${show(front)}: await its create().`);
+}

@@ -1,0 +1,141 @@
+import {
+  decorator,
+  siteOf,
+  type AnyClass,
+  type AnyHandler,
+  type ClassOrMethodDecorator,
+  type HandlerDecorator,
+} from './decorate';
+import type { MessageDefinition, ParsedOf, ReturnedOf, Target } from './definition';
+import { show } from './id';
+import type { Hooks, HooksSource, MessageContext, Scope } from './message-context';
+import type { MessageResponse } from './response';
+import type { Schema } from './schema';
+import type { Awaitable } from './thenable';
+
+const SCOPES: readonly unknown[] = ['singleton', 'request', 'session'] satisfies Scope[];
+
+type Handler<T, Result> = T extends MessageDefinition
+  ? (payload: ParsedOf<T>, context: MessageContext<ParsedOf<T>>) => Result
+  : AnyHandler;
+
+/**
+ * Makes a class a controller.
+ *
+ * Examples:
+ * - `@MessageType export class Accounts {}`
+ * - `@MessageType({ scope: 'request' }) export class Uploads {}`
+ */
+export function MessageType(type: AnyClass, context?: { kind: 'class' }): void;
+export function MessageType(options?: {
+  scope?: Scope;
+}): (type: AnyClass, context?: { kind: 'class' }) => void;
+export function MessageType(first?: unknown, second?: unknown, third?: unknown): unknown {
+  const isBare = typeof first === 'function' || (second ?? third) !== undefined;
+  const options = isBare ? {} : (first ?? {});
+  const { scope = 'singleton' } = options as { scope?: Scope };
+  const decorate = (target: unknown, context?: unknown): void => {
+    const { declaration, member } = siteOf(target, context);
+    const { mistakes } = declaration.own;
+    if (member !== undefined) {
+      mistakes.push({
+        message: `@MessageType is on the member ${String(member)}.`,
+        remedy: 'Put it on the class, and @MessageId on the method.',
+      });
+      return;
+    }
+    declaration.scope = scope;
+    if (typeof options !== 'object' || !SCOPES.includes(scope)) {
+      mistakes.push({
+        message: `@MessageType got ${show(typeof options === 'object' ? scope : options)}.`,
+        remedy: "Give it nothing, or { scope } with 'singleton', 'request' or 'session'.",
+      });
+    }
+  };
+  return isBare ? decorate(first, second) : decorate;
+}
+
+function routeDecorator(
+  name: string,
+  route: { target: unknown; listener: boolean; order: number },
+): HandlerDecorator<unknown> {
+  return decorator(name, (annotations, isOnClass) => {
+    if (!isOnClass) return void annotations.routes.unshift(route);
+    annotations.mistakes.push({
+      message: `@${name} is on a class.`,
+      remedy: 'Put it on a method, and @MessageType on the class.',
+    });
+  });
+}
+
+/**
+ * Makes a method the handler of an id. A definition adds its validation and its types.
+ *
+ * Example: `@MessageId(Login) login(payload: Credentials, context: MessageContext): LoginResult {}`
+ */
+export function MessageId<T extends Target>(
+  id: T,
+): HandlerDecorator<Handler<T, Awaitable<ReturnedOf<T> | MessageResponse<ReturnedOf<T>>>>>;
+export function MessageId(target: unknown, context?: unknown): unknown {
+  const isBare = context !== undefined;
+  const route = { target: isBare ? undefined : target, listener: false, order: 0 };
+  const decorate = routeDecorator('MessageId', route);
+  // Without its brackets it is called as the decorator itself: that is a route with no id.
+  return isBare ? decorate(target, context as never) : decorate;
+}
+
+/**
+ * Runs a method for each `publish` of an id. Listeners run one after another, lowest `order` first.
+ *
+ * Example: `@MessageListener(Posted, { order: 1 }) countTags(post: Post): void {}`
+ */
+export function MessageListener<T extends Target>(
+  id: T,
+  options?: { order?: number },
+): HandlerDecorator<Handler<T, unknown>> {
+  const route = { target: id, listener: true, order: options?.order ?? 0 };
+  return routeDecorator('MessageListener', route);
+}
+
+/**
+ * Checks the payload with Standard Schemas, then with plain rules, which return what is wrong.
+ *
+ * Example: `@Validate(rangeSchema, (range: Range) => (range.from > range.to ? 'Ends first' : undefined))`
+ */
+export function Validate(
+  ...validators: (Schema | ((payload: never) => Awaitable<string | undefined>))[]
+): ClassOrMethodDecorator {
+  return decorator('Validate', (annotations) => annotations.validators.unshift(...validators));
+}
+
+function hookDecorator(name: string, hooks: unknown[]): ClassOrMethodDecorator {
+  return decorator(name, (annotations) => annotations.hooks.unshift(...hooks));
+}
+
+/**
+ * Adds hooks to a class or a method.
+ *
+ * Example: `@Use(RequireSignIn, { after: audit, order: 10 })`
+ */
+export function Use(...hooks: HooksSource[]): ClassOrMethodDecorator {
+  return hookDecorator('Use', hooks);
+}
+
+/** Short for `@Use({ around })`. */
+export function Around(around: NonNullable<Hooks['around']>): ClassOrMethodDecorator {
+  return hookDecorator('Around', [{ around }]);
+}
+
+/** Short for `@Use({ before })`. */
+export function Before<Payload>(
+  before: (context: MessageContext<Payload>) => unknown,
+): ClassOrMethodDecorator {
+  return hookDecorator('Before', [{ before }]);
+}
+
+/** Short for `@Use({ after })`. */
+export function After(
+  after: (context: MessageContext, response: MessageResponse) => unknown,
+): ClassOrMethodDecorator {
+  return hookDecorator('After', [{ after }]);
+}

@@ -1,0 +1,85 @@
+import type { Target } from './definition';
+import type { Dispatcher, PayloadArguments } from './dispatcher';
+import type { Id } from './id';
+import type { MessageResponse } from './response';
+import type { Awaitable } from './thenable';
+
+/** How long a controller lives: the whole run, one message or one connection. */
+export type Scope = 'singleton' | 'request' | 'session';
+
+/** A route as plain data. */
+export interface RouteInfo {
+  readonly id: Id;
+  readonly controller: string;
+  readonly method: string;
+  readonly scope: Scope;
+  /** Known when a scan found the controller. */
+  readonly file: string | undefined;
+  /** Present on a `@MessageListener`. */
+  readonly listener?: true;
+  /** The name that the controller is mounted under, if it is. */
+  readonly plugin?: string;
+}
+
+/**
+ * One connection: the fields that `authenticate` returned, and a way back to the client.
+ *
+ * @example
+ * declare module 'pigeonhole' {
+ *   interface Session { user: string }
+ * }
+ */
+export interface Session {
+  [field: string]: unknown;
+  /** Aborts when the connection ends. */
+  readonly signal: AbortSignal;
+  /** Pushes a message to the client. Returns false if the connection cannot take it. */
+  notify<T extends Target>(id: T, ...payload: PayloadArguments<T, []>): boolean;
+}
+
+/** What the hooks and the handler know about one message. */
+export interface MessageContext<Payload = unknown> {
+  readonly id: Id;
+  /** As sent until validation has passed; the parsed value from then on. */
+  payload: Payload;
+  /** Strings that travel with the message. */
+  readonly meta: Record<string, string>;
+  /** Shared by the hooks and the handler of this message alone. */
+  readonly state: Record<string, unknown>;
+  /** Aborts when nobody waits for the answer any longer. */
+  readonly signal: AbortSignal;
+  /** Sends further messages, with this one's `session` and `meta`. */
+  readonly dispatcher: Dispatcher;
+  readonly session: Session | undefined;
+  /** The route that takes the message; `undefined` for an unknown id. */
+  readonly route: RouteInfo | undefined;
+  /** 1, or more when a policy tries again or a broker delivers again. */
+  readonly attempt: number;
+}
+
+/**
+ * Code that runs with a message: globally, on a class or on a method.
+ *
+ * @example
+ * const requireToken: Hooks = {
+ *   around: (context, next) => (context.meta.token ? next() : failure('NO_TOKEN', 'Sign in first')),
+ * };
+ */
+export interface Hooks<Payload = unknown> {
+  /** Wraps all the rest, validation too. Stops the message by not calling `next`. */
+  around?(
+    context: MessageContext,
+    next: () => Promise<MessageResponse>,
+  ): Awaitable<MessageResponse>;
+  /** Runs after validation. Stops the message by throwing or by returning a response. */
+  before?(context: MessageContext<Payload>): unknown;
+  /** Sees the outcome. Replaces it by throwing or by returning a response. */
+  after?(context: MessageContext, response: MessageResponse): unknown;
+  /** Within one level, a lower order goes first. The default is 0. */
+  readonly order?: number;
+}
+
+export type Class<T = object> = new (...parameters: never[]) => T;
+
+/** Hooks, or a class of that shape, which is made through `resolve`. */
+export type HooksSource = Hooks | Class<Hooks>;

@@ -1,0 +1,2 @@
+export { loadPlugins, type PluginChange, type PluginOptions, type Plugins } from './load-plugins';
+export { scanControllers, type ScanOptions } from './scan-controllers';

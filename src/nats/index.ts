@@ -1,4 +1,0 @@
-export { connectNats, type ConnectNatsOptions, type NatsClient } from './connect-nats';
-export type { DeadLetter } from './dead-letters';
-export { serveNats, type NatsWorker, type ServeNatsOptions } from './serve-nats';
-export type { ConnectionStatus } from '../rpc/remote-calls';

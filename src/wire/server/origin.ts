@@ -1,0 +1,39 @@
+import type { IncomingMessage } from 'node:http';
+import { isIP } from 'node:net';
+import { show } from '../../core/id';
+import { expectedError, type MessageError } from '../../core/message-error';
+
+const LOOPBACK = /^(?:::1$|(?:::ffff:)?127\.)/;
+
+/** Refuses a request that a browser sends on behalf of a page that may not connect. */
+export type OriginCheck = (request: IncomingMessage) => MessageError | undefined;
+
+/** Only a server that the user attached us to can have pages of its own. */
+export function originCheck(listed: readonly string[], servesPages: boolean): OriginCheck {
+  const allowed = new Set(listed.map(normalised));
+  return (request) => {
+    const { origin } = request.headers;
+    if (origin === undefined || allowed.has('*') || allowed.has(origin)) return undefined;
+    if (servesPages && isOwnPage(origin, request)) return undefined;
+    const message = `A page from ${show(origin)} may not connect: list it in the option origins`;
+    return expectedError('UNAVAILABLE', message);
+  };
+}
+
+function normalised(origin: string): string {
+  if (origin === '*') return origin;
+  const url = URL.canParse(origin) ? new URL(origin) : undefined;
+  if (url?.host) return `${url.protocol}//${url.host}`;
+  throw new TypeError(
+    `origins holds ${show(origin)}: give one like 'https://example.com', or '*'.`,
+  );
+}
+
+function isOwnPage(origin: string, { headers, socket }: IncomingMessage): boolean {
+  const page = URL.canParse(origin) ? new URL(origin) : undefined;
+  if (!page || page.host !== headers.host) return false;
+  if ('encrypted' in socket) return page.protocol === 'https:';
+  // Any site can point its own name at 127.0.0.1, and its pages would then look like ours.
+  const isLocalName = /(?:^|\.)localhost$|^\[/.test(page.hostname) || isIP(page.hostname) !== 0;
+  return isLocalName || !LOOPBACK.test(socket.localAddress ?? '');
+}
