@@ -1,7 +1,8 @@
+import { printable } from '../core/report';
 import type { DeadLetter, NatsClient } from '../brokers/nats';
 import { print } from './output';
 import { openNats, type SendFlags } from './send';
-import { counted, paint, printable, say } from './terminal';
+import { counted, paint, say } from './terminal';
 
 export interface DeadFlags extends SendFlags {
   requeue?: (number | 'all')[];

@@ -1,8 +1,9 @@
+import { printable } from '../core/report';
 import { show } from '../core/id';
 import type { MessageResponse } from '../index';
 import { toJson } from '../wire/rpc/json';
 import { responseToJson, writeOrFail } from '../wire/rpc/wire-response';
-import { paint, printable, say } from './terminal';
+import { paint, say } from './terminal';
 
 const NARROWEST_ID_COLUMN = 16;
 

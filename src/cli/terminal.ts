@@ -1,4 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
+import { printable } from '../core/report';
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 
@@ -9,14 +10,6 @@ export function paint(
 ): string {
   const isColoured = stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
   return isColoured ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
-}
-
-/** Shows control characters, and those that turn text around, instead of letting them act. */
-export function printable(text: string): string {
-  return text.replace(
-    /[\p{Cc}\u202a-\u202e\u2066-\u2069\u2028\u2029]/gu,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
 }
 
 /** Tells the user something, on standard error, where it cannot mix with results. */

@@ -1,7 +1,7 @@
 import type { Delivery } from './context';
 import { show } from './id';
-import type { Report } from './lifecycle';
 import type { Registration } from './registry';
+import type { Report } from './report';
 import type { MessageResponse } from './response';
 import type { Outcome } from './step';
 

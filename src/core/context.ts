@@ -1,7 +1,8 @@
 import type { Cancellation } from './cancellation';
 import type { Dispatcher } from './dispatcher';
 import type { Id } from './id';
-import type { Lifecycle, Report } from './lifecycle';
+import type { Lifecycle } from './lifecycle';
+import type { Report } from './report';
 import type { Class, MessageContext, RouteInfo, Session } from './message-context';
 import { internalError, isMessageError, type MessageError } from './message-error';
 import { cancelledError } from './refusals';

@@ -1,14 +1,12 @@
 import { show } from './id';
 import type { Class, MessageContext } from './message-context';
+import type { Report } from './report';
 import { isThenable } from './thenable';
 
 export type Resolve = (
   type: new (...parameters: unknown[]) => object,
   context?: MessageContext,
 ) => unknown;
-
-/** Passes an unexpected error to the user's `onError`. Never throws. */
-export type Report = (error: unknown, context?: MessageContext) => void;
 
 export type Instance = Record<string | symbol, ((...parameters: unknown[]) => unknown) | undefined>;
 

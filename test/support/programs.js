@@ -7,6 +7,11 @@ const FOLDERS = [...process.env.PATH.split(delimiter), '/usr/sbin'];
 const PROGRAMS = {
   'nats-server': 'apt-get install nats-server, or brew install nats-server',
   chromium: 'apt-get install chromium',
+  mosquitto: 'apt-get install mosquitto',
+  mosquitto_rr: 'apt-get install mosquitto-clients',
+  mbpoll: 'apt-get install mbpoll',
+  nvim: 'apt-get install neovim',
+  curl: 'apt-get install curl',
   script: 'apt-get install bsdutils (only the one of util-linux will do)',
 };
 
