@@ -1,17 +1,24 @@
 import { existsSync, realpathSync } from 'node:fs';
 import type { ServeNatsOptions } from '../brokers/nats';
+import { DEFAULT_CLOSE_TIMEOUT, finishesWithin } from '../core/deadline';
+import { nearMiss } from '../core/options';
 import { describeCause } from '../core/startup-error';
 import { FrontController, type FrontControllerOptions } from '../index';
 import { loadPlugins, scanControllers, type PluginOptions } from '../loading';
 import { ModuleLoader } from '../loading/module-loader';
 import { withTypeScript } from '../loading/typescript-loader';
+import type { ConnectOptions } from '../wire/client';
 import { isRecord } from '../wire/rpc/json';
 import type { ServeOptions } from '../wire/server';
+import { StopSignal } from './stop-signal';
+import { say } from './terminal';
 
 /** The default export of a `--config` module. */
 export interface Config extends Partial<FrontControllerOptions> {
   serve?: ServeOptions;
+  connect?: ConnectOptions;
   nats?: ServeNatsOptions;
+  mqtt?: object;
 }
 
 export interface AppFlags {
@@ -20,7 +27,8 @@ export interface AppFlags {
   ignore?: string[];
 }
 
-const CONFIG_KEYS = ['controllers', 'hooks', 'resolve', 'fallback', 'onError', 'serve', 'nats'];
+const FRONT_KEYS = ['controllers', 'hooks', 'resolve', 'fallback', 'onError'];
+const CONFIG_KEYS = [...FRONT_KEYS, 'serve', 'connect', 'nats', 'mqtt'];
 
 export async function loadConfig(path: string | undefined): Promise<Config> {
   if (path === undefined) return {};
@@ -40,25 +48,59 @@ export async function loadConfig(path: string | undefined): Promise<Config> {
   // A misspelt `hooks` would quietly leave out a guard.
   const stray = Object.keys(config).find((key) => !CONFIG_KEYS.includes(key));
   if (stray === undefined) return config;
-  throw new Error(
-    `The config file ${path} has the option "${stray}": the options are ${CONFIG_KEYS.join(', ')}.`,
-  );
+  const meant = nearMiss(stray, CONFIG_KEYS);
+  const remedy = meant ? `did you mean ${meant}?` : `the options are ${CONFIG_KEYS.join(', ')}.`;
+  throw new Error(`The config file ${path} has the option "${stray}": ${remedy}`);
 }
 
-/** Starts the controllers of a folder as any program would, runs `work`, and closes them. */
-export async function withApp<T>(
+/** The part of a config that is the front controller's, with the scanned controllers added. */
+export function frontOptions(
+  config: Config,
+  scanned: FrontControllerOptions['controllers'] = [],
+): FrontControllerOptions {
+  const own = Object.entries(config).filter(([key]) => FRONT_KEYS.includes(key));
+  return { ...Object.fromEntries(own), controllers: [...scanned, ...(config.controllers ?? [])] };
+}
+
+/** `create` gives nothing to dispose until it ends, so after a signal it gets time to do so. */
+async function create(
+  options: FrontControllerOptions,
+  stop: StopSignal,
+): Promise<FrontController | undefined> {
+  const creating = FrontController.create(options);
+  await Promise.race([creating, stop.received]);
+  if (
+    await finishesWithin(
+      creating.catch(() => undefined),
+      DEFAULT_CLOSE_TIMEOUT,
+    )
+  )
+    return creating;
+  say(`An onInit was still running after ${DEFAULT_CLOSE_TIMEOUT} ms, so nothing was disposed.`);
+  return undefined;
+}
+
+/**
+ * Starts the controllers of a folder as any program would, runs `work`, and closes them. Resolves
+ * to the exit status. A signal during start-up skips `work`; a later one is for `work` to heed.
+ */
+export async function withApp(
   folder: string,
   flags: AppFlags,
-  work: (front: FrontController, config: Config) => Promise<T>,
+  work: (front: FrontController, config: Config, stop: StopSignal) => Promise<number>,
   pluginOptions?: PluginOptions,
-): Promise<T> {
+): Promise<number> {
   const config = await loadConfig(flags.config);
   const scanned = await scanControllers(folder, { ignore: flags.ignore });
-  const controllers = [...scanned, ...(config.controllers ?? [])];
-  const front = await FrontController.create({ ...config, controllers });
+  // Up to here nothing is made that needs disposing, so a signal ends the process at once.
+  const stop = new StopSignal();
+  const front = await create(frontOptions(config, scanned), stop);
+  if (!front) return stop.received;
   try {
-    if (flags.plugins !== undefined) await loadPlugins(front, flags.plugins, pluginOptions);
-    return await work(front, config);
+    if (flags.plugins !== undefined && stop.status === undefined) {
+      await Promise.race([loadPlugins(front, flags.plugins, pluginOptions), stop.received]);
+    }
+    return stop.status ?? (await work(front, config, stop));
   } finally {
     await front.close();
   }

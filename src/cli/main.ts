@@ -3,6 +3,7 @@ import { CommanderError } from 'commander';
 import { describeCause } from '../core/startup-error';
 import { outputError, print } from './output';
 import { createProgram } from './program';
+import { exitWith } from './stop-signal';
 import { say } from './terminal';
 
 const [SUCCEEDED, SOME_FAILED, COULD_NOT_START] = [0, 1, 2];
@@ -10,7 +11,12 @@ const [SUCCEEDED, SOME_FAILED, COULD_NOT_START] = [0, 1, 2];
 async function main(): Promise<number> {
   let status = SUCCEEDED;
   try {
-    await createProgram((result) => (status = result)).parseAsync();
+    const program = createProgram((result) => (status = result));
+    // Commander's errors quote the arguments, which may hold control characters.
+    for (const command of [program, ...program.commands]) {
+      command.configureOutput({ outputError: (text) => say(text.trimEnd()) });
+    }
+    await program.parseAsync();
     const error = outputError();
     if (!error || error.code === 'EPIPE') return status;
     say(`The output could not be written: ${error.message}`);
@@ -31,5 +37,5 @@ process.once('beforeExit', () => {
 void main().then(async (status) => {
   await Promise.all([print(''), new Promise((resolve) => process.stderr.write('', resolve))]);
   // A timer or a socket that a controller left open must not keep a finished command running.
-  process.exit(status);
+  exitWith(status);
 });

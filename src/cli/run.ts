@@ -8,6 +8,7 @@ import { outputError } from './output';
 import { readRecords } from './records/read-records';
 import type { RecordLimits } from './records/record';
 import { RunReport } from './run-report';
+import type { StopSignal } from './stop-signal';
 import { say } from './terminal';
 
 export interface RunFlags extends AppFlags, FieldFlags, RecordLimits {
@@ -42,6 +43,7 @@ async function dispatchInput(
   front: FrontController,
   input: Input,
   flags: RunFlags,
+  stop: StopSignal,
 ): Promise<number> {
   const report = new RunReport(input.fraction);
   // The input plays the part of one connection, so a recorded conversation can be replayed.
@@ -49,7 +51,7 @@ async function dispatchInput(
   for await (const records of readRecords(input.stream, flags)) {
     for (const record of records) {
       // Messages have effects, so none runs once its result would go unseen.
-      if (outputError()) return 1;
+      if (outputError() || stop.status) return stop.status ?? 1;
       const message = pickMessage(record, flags);
       if (message.problem) {
         const { line } = record;
@@ -73,5 +75,7 @@ export async function run(
   flags: RunFlags,
 ): Promise<number> {
   const input = await openInput(file);
-  return withApp(folder, flags, (front) => dispatchInput(front, input, flags));
+  return withApp(folder, flags, (front, _, stop) =>
+    Promise.race([dispatchInput(front, input, flags, stop), stop.received]),
+  );
 }

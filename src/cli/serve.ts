@@ -3,6 +3,7 @@ import type { PluginOptions } from '../loading';
 import { serve } from '../wire/server';
 import { withApp, type AppFlags, type Config } from './app';
 import { isNats, loadNats, natsOptions, type NatsFlags } from './nats-address';
+import type { StopSignal } from './stop-signal';
 import { say } from './terminal';
 
 export interface ServeFlags extends AppFlags, NatsFlags {
@@ -41,18 +42,6 @@ async function listen(
   return { url: options.servers, closed, close: () => worker.close() };
 }
 
-/** A second signal finds no listener, and ends the process as it always does. */
-function stopSignal(): Promise<void> {
-  return new Promise((resolve) => {
-    const stop = (): void => {
-      process.off('SIGINT', stop).off('SIGTERM', stop);
-      say('Finishing the running messages. Press Ctrl+C again to stop at once.');
-      resolve();
-    };
-    process.on('SIGINT', stop).on('SIGTERM', stop);
-  });
-}
-
 export function serveFolder(folder: string, flags: ServeFlags): Promise<number> {
   if (flags.watch && flags.plugins === undefined)
     throw new Error('--watch reloads plugins: give --plugins too.');
@@ -74,17 +63,24 @@ export function serveFolder(folder: string, flags: ServeFlags): Promise<number> 
       return say(heading + message.slice(message.indexOf('\n')));
     },
   };
-  const work = async (front: FrontController, config: Config): Promise<number> => {
+  const work = async (
+    front: FrontController,
+    config: Config,
+    stop: StopSignal,
+  ): Promise<number> => {
     if (refusedAtStart?.length) throw new StartupError(refusedAtStart);
     refusedAtStart = undefined;
     const running: Running[] = [];
     try {
-      for (const address of flags.listen) running.push(await listen(front, address, flags, config));
-      const stopped = stopSignal();
+      for (const address of flags.listen) {
+        const server = await Promise.race([listen(front, address, flags, config), stop.received]);
+        if (typeof server === 'number') return server;
+        running.push(server);
+      }
       for (const { url } of running) say(`Listening on ${url}`);
       // Only stdio ends well by itself: NATS does when it has given up on its broker.
       const ended = running.map(({ url, closed }) => closed.then(() => (url === 'stdio' ? 0 : 1)));
-      return await Promise.race([stopped.then(() => 0), ...ended]);
+      return await Promise.race([stop.received.then(() => 0), ...ended]);
     } finally {
       await Promise.all(running.map((each) => each.close()));
     }

@@ -3,6 +3,9 @@ import { printable } from '../core/report';
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 
+// A log whose reader has left is no reason to drop the running messages.
+process.stderr.on('error', () => undefined);
+
 export function paint(
   style: keyof typeof STYLES,
   text: string,

@@ -2,6 +2,7 @@ import { readdirSync } from 'node:fs';
 import { backendOf } from '../core/backend';
 import type { FrontController } from '../core/front-controller';
 import { show } from '../core/id';
+import { checkOptions } from '../core/options';
 import { runReported } from '../core/report';
 import { StartupError } from '../core/startup-error';
 import { MODULE, openFolder } from './find-files';
@@ -41,9 +42,11 @@ export interface Plugins {
 export async function loadPlugins(
   front: FrontController,
   folder: string | URL,
-  { watch: isWatching, onChange, onError }: PluginOptions = {},
+  options: PluginOptions = {},
 ): Promise<Plugins> {
   const backend = backendOf(front);
+  checkOptions('loadPlugins', options, ['watch', 'onChange', 'onError'], backend.report);
+  const { watch: isWatching, onChange, onError } = options;
   const root = openFolder(toPath(folder));
   if (typeof root !== 'string') throw new StartupError([root]);
 

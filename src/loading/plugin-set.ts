@@ -45,6 +45,7 @@ export class PluginSet {
     const refusals = new Map<string, StartupError>();
     const present = new Set(this.#present());
     for (const name of names) {
+      if (!backendOf(this.#front).isOpen) return refusals;
       try {
         await (present.has(name) ? this.#load(name, which) : this.remove(name));
       } catch (error) {

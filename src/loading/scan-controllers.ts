@@ -1,4 +1,5 @@
 import type { Class } from '../core/message-context';
+import { checkOptions } from '../core/options';
 import { readRegistry } from '../core/registry';
 import { StartupError, type StartupProblem } from '../core/startup-error';
 import { findFiles, openFolder } from './find-files';
@@ -21,6 +22,7 @@ export async function scanControllers(
   folders: string | URL | readonly (string | URL)[],
   options: ScanOptions = {},
 ): Promise<Class[]> {
+  checkOptions('scanControllers', options, ['ignore']);
   const ignore = [options.ignore ?? []].flat();
   const problems: StartupProblem[] = [];
   const filesByFolder = new Map<string, Set<string>>();
