@@ -6,29 +6,58 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 
 type SchemaResult = StandardSchemaV1.Result<unknown>;
 
+type Definition = Record<string, unknown>;
+
 interface ZodSchema extends StandardSchemaV1 {
-  _zod?: { def: object };
   safeParseAsync?(value: unknown): Promise<{ data?: unknown; error?: SchemaResult }>;
 }
 
-const USERS_CODE: unknown[] = ['custom', 'transform', 'lazy', 'promise'];
+/**
+ * The kinds of schema and check that wait for nothing themselves, in lower case and without Zod 3's
+ * prefix. A kind that is not listed, such as another library's, is taken to be async.
+ */
+const SYNCHRONOUS = new Set(
+  `any array bigint boolean branded catch date default discriminatedunion enum file function int
+  intersection literal map nan nativeenum never nonoptional null nullable number object optional
+  pipe pipeline prefault readonly record set string success symbol template_literal tuple
+  undefined union unknown void
+  bigint_format describe greater_than length_equals less_than max_length max_size meta mime_type
+  min_length min_size multiple_of number_format overwrite properties property size_equals
+  string_format`.split(/\s+/),
+);
 
-function holdsUsersCode(part: unknown, seen: Set<unknown>): boolean {
-  if (typeof part !== 'object' || part === null || seen.has(part)) return false;
+/** Zod 4 keeps it in `_zod.def`, and Zod 3 in `_def`. */
+function definitionOf(part: unknown): Definition | undefined {
+  const { _zod, _def } = (part ?? {}) as { _zod?: { def?: Definition }; _def?: Definition };
+  return _zod?.def ?? _def;
+}
+
+/** What may be a schema or a check. A shape's keys are the user's, and mean nothing here. */
+function partsOf(definition: Definition): unknown[] {
+  return Object.keys(definition).flatMap((key) => {
+    // Reading a default would run the function that makes it.
+    if (key === 'defaultValue') return [];
+    const value = definition[key];
+    if (key !== 'shape') return value;
+    const shape = (typeof value === 'function' ? (value as () => unknown)() : value) as object;
+    return Reflect.ownKeys(shape).map((field): unknown => Reflect.get(shape, field));
+  });
+}
+
+function holdsAsyncKind(part: unknown, seen: Set<unknown>): boolean {
+  const definition = definitionOf(part);
+  if (!definition || seen.has(part)) return false;
   seen.add(part);
-  const definition = ((part as ZodSchema)._zod?.def ?? part) as Record<string, unknown>;
-  const { type, check, transform } = definition;
-  if (USERS_CODE.includes(type) || check === 'custom' || typeof transform === 'function')
-    return true;
-  // Reading a default would run the function that makes it.
-  return Object.keys(definition).some(
-    (key) => key !== 'defaultValue' && holdsUsersCode(definition[key], seen),
-  );
+  const kind = String(definition.typeName ?? definition.check ?? definition.type);
+  if (!SYNCHRONOUS.has(kind.replace(/^Zod/, '').toLowerCase())) return true;
+  // A codec is a pipe with a function in the middle.
+  if (definition.transform) return true;
+  return partsOf(definition).some((each) => holdsAsyncKind(each, seen));
 }
 
 function mayBeAsync(schema: ZodSchema): boolean {
   try {
-    return holdsUsersCode(schema, new Set());
+    return !definitionOf(schema) || holdsAsyncKind(schema, new Set());
   } catch {
     return true; // A getter in a shape names something that is not there yet.
   }
@@ -39,8 +68,7 @@ export function zodParser(
   schema: ZodSchema,
 ): ((value: unknown) => Promise<SchemaResult>) | undefined {
   const parse = schema['~standard'].vendor === 'zod' && schema.safeParseAsync?.bind(schema);
-  // Zod 3 does not show what a schema holds.
-  if (!parse || (schema._zod && !mayBeAsync(schema))) return undefined;
+  if (!parse || !mayBeAsync(schema)) return undefined;
   return async (value) => {
     const { data, error } = await parse(value);
     return error ?? { value: data };
