@@ -1,11 +1,11 @@
 import type { StandardJSONSchemaV1 } from '@standard-schema/spec';
 import { backendOf } from '../../core/backend';
 import type { FrontController } from '../../core/front-controller';
+import { checkOptions } from '../../core/options';
 import type { Registration } from '../../core/registry';
 import type { Schema } from '../../core/schema';
 import { isRecord } from '../rpc/json';
-
-type JsonSchema = Record<string, unknown>;
+import { ComponentSchemas, type JsonSchema } from './openrpc-schemas';
 
 /** `undefined` if the library offers no JSON Schema, or cannot put this schema in one. */
 function jsonSchemaOf(
@@ -13,8 +13,10 @@ function jsonSchemaOf(
   side: 'input' | 'output',
 ): JsonSchema | undefined {
   const standard = schema?.['~standard'] as Partial<StandardJSONSchemaV1.Props> | undefined;
+  // Or else one date or transform in a Zod object would hide all its other fields.
+  const libraryOptions = standard?.vendor === 'zod' ? { unrepresentable: 'any' } : undefined;
   try {
-    const converted = { ...standard?.jsonSchema?.[side]({ target: 'draft-07' }) };
+    const converted = { ...standard?.jsonSchema?.[side]({ target: 'draft-07', libraryOptions }) };
     delete converted.$schema;
     return standard?.jsonSchema && converted;
   } catch {
@@ -22,26 +24,34 @@ function jsonSchemaOf(
   }
 }
 
-/** A schema's references start at its own root, which in the document lies at `root`. */
-function rebased(value: unknown, root: string): unknown {
-  if (Array.isArray(value)) return value.map((item) => rebased(item, root));
-  if (!isRecord(value)) return value;
-  const entries = Object.entries(value).map(([key, child]) => {
-    const isLocal = key === '$ref' && typeof child === 'string' && /^#(?:\/|$)/.test(child);
-    return [key, isLocal ? root + child.slice(1) : rebased(child, root)];
-  });
-  return Object.fromEntries(entries);
+/** The schemas that a value must all fit, seen through references and `allOf`. */
+function conjunctsOf(schema: unknown, components: ComponentSchemas): JsonSchema[] {
+  const found = new Set<JsonSchema>();
+  const visit = (part: unknown): void => {
+    if (!isRecord(part) || found.has(part)) return;
+    found.add(part);
+    visit(components.find(part.$ref));
+    if (Array.isArray(part.allOf)) part.allOf.forEach(visit);
+  };
+  visit(schema);
+  return [...found];
 }
 
 /** OpenRPC lists parameters one by one, so only an object's fields can be told as such. */
-function parametersOf(payload: JsonSchema | undefined): object {
-  if (!isRecord(payload?.properties)) return { params: [], 'x-payload': payload };
-  const required = Array.isArray(payload.required) ? payload.required : [];
-  const params = Object.entries(payload.properties)
+function parametersOf(payload: JsonSchema | undefined, components: ComponentSchemas): object {
+  const parts = conjunctsOf(payload, components);
+  const hasChoices = parts.some(({ anyOf, oneOf }) => anyOf ?? oneOf);
+  if (!parts.some(({ properties }) => isRecord(properties)))
+    return { params: [], 'x-payload': payload };
+  const required = parts.flatMap((part) => part.required);
+  const fields = new Map<string, unknown>();
+  for (const [name, schema] of parts.flatMap((part) => Object.entries(part.properties ?? {})))
+    fields.set(name, fields.has(name) ? { allOf: [fields.get(name), schema] } : schema);
+  const params = [...fields]
     .map(([name, schema]) => ({ name, required: required.includes(name), schema }))
     // The specification wants the optional ones last.
     .sort((first, second) => Number(second.required) - Number(first.required));
-  return { paramStructure: 'by-name', params };
+  return { paramStructure: 'by-name', params, ...(hasChoices && { 'x-payload': payload }) };
 }
 
 /**
@@ -50,16 +60,16 @@ function parametersOf(payload: JsonSchema | undefined): object {
  */
 export function openRpcDocument(
   front: FrontController,
-  { title = 'Pigeonhole', version = '0.0.0' }: { title?: string; version?: string } = {},
+  options: { title?: string; version?: string } = {},
 ): Record<string, unknown> {
-  const schemas: Record<string, unknown> = {};
-  const placed = (schema: JsonSchema | undefined, name: string): JsonSchema | undefined => {
-    if (!schema || !JSON.stringify(schema).includes('"$ref"')) return schema;
-    return (schemas[name] = rebased(schema, `#/components/schemas/${name}`) as JsonSchema);
-  };
+  checkOptions('openRpcDocument', options, ['title', 'version'], backendOf(front).report);
+  const { title = 'Pigeonhole', version = '0.0.0' } = options;
+  const components = new ComponentSchemas();
+  const placed = (schema: JsonSchema | undefined, name: string): JsonSchema | undefined =>
+    schema && components.adopt(schema, name);
   const describe = ({ info, schemas: inputs, output }: Registration, index: number): object => ({
     name: String(info.id),
-    ...parametersOf(placed(jsonSchemaOf(inputs[0], 'input'), `payload${index}`)),
+    ...parametersOf(placed(jsonSchemaOf(inputs[0], 'input'), `payload${index}`), components),
     result: {
       name: 'result',
       schema: placed(jsonSchemaOf(output, 'output'), `result${index}`) ?? {},
@@ -67,5 +77,6 @@ export function openRpcDocument(
   });
   const registrations = backendOf(front).registrations();
   const methods = registrations.filter(({ info }) => !info.listener).map(describe);
+  const schemas = components.all();
   return { openrpc: '1.3.2', info: { title, version }, methods, components: { schemas } };
 }
