@@ -1,4 +1,5 @@
 import { isMeta, isRecord } from '../wire/rpc/json';
+import { changedNumber } from './records/changed-number';
 import { badRecord, type InputRecord, type RecordProblem } from './records/record';
 
 export interface FieldFlags {
@@ -6,37 +7,58 @@ export interface FieldFlags {
   payloadField: string;
 }
 
-type Picked =
-  | { id: unknown; payload: unknown; meta: Record<string, string> | undefined; problem?: undefined }
-  | { problem: RecordProblem };
-
-/** A key that is spelt as the whole path wins, as in the flat logs that use "event.name". */
-function valueAt(record: Record<string, unknown>, path: string): unknown {
-  if (path === '.') return record;
-  let value: unknown = record;
-  for (const key of Object.hasOwn(record, path) ? [path] : path.split('.')) {
-    if (typeof value !== 'object' || value === null || !Object.hasOwn(value, key)) return undefined;
-    value = (value as Record<string, unknown>)[key];
-  }
-  return value;
+interface Message {
+  id: unknown;
+  payload: unknown;
+  meta: Record<string, string> | undefined;
+  /** Something that the user should know, although the message runs. */
+  notice: string | undefined;
+  problem?: undefined;
 }
 
-/** Takes a message out of a record. */
-export function pickMessage(record: InputRecord, { idField, payloadField }: FieldFlags): Picked {
-  if (record.problem) return record;
-  const { value } = record;
-  if (!isRecord(value))
-    return { problem: badRecord('it is not a JSON object such as {"id": 100}') };
-  const id = valueAt(value, idField);
-  if (id === undefined) {
-    return {
-      problem: badRecord(`it has no field "${idField}": name the id's field with --id-field`),
-    };
-  }
+type Picked = Message | { problem: RecordProblem };
+
+/** A key that is spelt as the whole path wins, as in the flat logs that use "event.name". */
+function fieldReader(path: string): (record: unknown) => unknown {
+  if (path === '.') return (record) => record;
+  const keys = path.split('.');
+  return (record) => {
+    if (Object.hasOwn(record as object, path)) return (record as Record<string, unknown>)[path];
+    let value = record;
+    for (const key of keys) {
+      if (typeof value !== 'object' || value === null || !Object.hasOwn(value, key))
+        return undefined;
+      value = (value as Record<string, unknown>)[key];
+    }
+    return value;
+  };
+}
+
+function refused(reason: string): Picked {
+  return { problem: badRecord(reason) };
+}
+
+/** Gives the function that takes a message out of a record. */
+export function messagePicker({
+  idField,
+  payloadField,
+}: FieldFlags): (record: InputRecord) => Picked {
+  const [idOf, payloadOf] = [fieldReader(idField), fieldReader(payloadField)];
+  const usedPart = (value: unknown): unknown => [idOf(value), payloadOf(value)];
   // In another system's log, a field called meta means something else.
-  const meta =
-    idField === 'id' && payloadField === 'payload' ? (value.meta ?? undefined) : undefined;
-  if (meta === undefined || isMeta(meta))
-    return { id, payload: valueAt(value, payloadField), meta };
-  return { problem: badRecord('its meta is not an object of strings') };
+  const readsMeta = idField === 'id' && payloadField === 'payload';
+  return (record) => {
+    if (record.problem) return record;
+    const { value, text } = record;
+    if (!isRecord(value)) return refused('it is not a JSON object such as {"id": 100}');
+    const id = idOf(value);
+    if (id === undefined) {
+      return refused(`it has no field "${idField}": name the id's field with --id-field`);
+    }
+    const meta = readsMeta ? (value.meta ?? undefined) : undefined;
+    if (meta !== undefined && !isMeta(meta)) return refused('its meta is not an object of strings');
+    const changed = changedNumber(text, usedPart);
+    if (changed?.isWhole) return refused(changed.message);
+    return { id, payload: payloadOf(value), meta, notice: changed?.message };
+  };
 }

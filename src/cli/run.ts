@@ -1,12 +1,12 @@
 import { open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { describeCause } from '../core/startup-error';
-import { failure, type FrontController, type Session } from '../index';
+import { failure, type FrontController, type MessageResponse, type Session } from '../index';
 import { withApp, type AppFlags } from './app';
-import { pickMessage, type FieldFlags } from './message-fields';
+import { messagePicker, type FieldFlags } from './message-fields';
 import { outputError } from './output';
 import { readRecords } from './records/read-records';
-import type { RecordLimits } from './records/record';
+import type { RecordLimits, RecordProblem } from './records/record';
 import { RunReport } from './run-report';
 import type { StopSignal } from './stop-signal';
 import { say } from './terminal';
@@ -29,8 +29,7 @@ async function openInput(file: string | undefined): Promise<Input> {
     const handle = await open(file);
     const stats = await handle.stat();
     if (stats.isDirectory()) throw new Error('it is a folder');
-    // The records of a larger chunk would outlive a collection, and make the heap grow.
-    const stream = handle.createReadStream({ highWaterMark: 2048 });
+    const stream = handle.createReadStream();
     return { stream, fraction: () => (stats.size > 0 ? stream.bytesRead / stats.size : undefined) };
   } catch (cause) {
     const isMissing = (cause as NodeJS.ErrnoException).code === 'ENOENT';
@@ -39,33 +38,45 @@ async function openInput(file: string | undefined): Promise<Input> {
   }
 }
 
+/** Whoever sends the input may wait for the results so far before sending more. */
+async function* flushingBetween(stream: Readable, report: RunReport): AsyncGenerator<Buffer> {
+  for await (const chunk of stream) {
+    yield chunk as Buffer;
+    await report.flush();
+  }
+}
+
+function refusal({ code, message }: RecordProblem, line: number): MessageResponse {
+  return failure(code, `Line ${line}: ${message}`, { line });
+}
+
 async function dispatchInput(
   front: FrontController,
   input: Input,
+  report: RunReport,
   flags: RunFlags,
   stop: StopSignal,
 ): Promise<number> {
-  const report = new RunReport(input.fraction);
+  const pickMessage = messagePicker(flags);
   // The input plays the part of one connection, so a recorded conversation can be replayed.
   const session: Session = { signal: new AbortController().signal, notify: () => false };
-  for await (const records of readRecords(input.stream, flags)) {
+  report.begin();
+  for await (const records of readRecords(flushingBetween(input.stream, report), flags)) {
     for (const record of records) {
       // Messages have effects, so none runs once its result would go unseen.
       if (outputError() || stop.status) return stop.status ?? 1;
-      const message = pickMessage(record, flags);
+      const message = pickMessage(record);
       if (message.problem) {
-        const { line } = record;
-        const refusal = failure(message.problem.code, `Line ${line}: ${message.problem.message}`, {
-          line,
-        });
-        await report.add(null, refusal, true);
-      } else {
-        const { id, payload, meta } = message;
-        await report.add(id, await front.dispatch(id as string, payload, { meta, session }), false);
+        if (report.add(null, refusal(message.problem, record.line), true)) await report.flush();
+        continue;
       }
+      const { id, payload, meta, notice } = message;
+      if (notice) report.notice(`Line ${record.line}: ${notice}.`);
+      const response = await front.dispatch(id as string, payload, { meta, session });
+      if (report.add(id, response, false)) await report.flush();
     }
   }
-  report.finish();
+  await report.finish();
   return (flags.allowRefusals ? report.faults : report.failed) > 0 ? 1 : 0;
 }
 
@@ -75,7 +86,12 @@ export async function run(
   flags: RunFlags,
 ): Promise<number> {
   const input = await openInput(file);
-  return withApp(folder, flags, (front, _, stop) =>
-    Promise.race([dispatchInput(front, input, flags, stop), stop.received]),
-  );
+  const report = new RunReport(input.fraction);
+  try {
+    return await withApp(folder, flags, (front, _, stop) =>
+      Promise.race([dispatchInput(front, input, report, flags, stop), stop.received]),
+    );
+  } finally {
+    await report.close();
+  }
 }

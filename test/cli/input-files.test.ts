@@ -67,3 +67,20 @@ test('an array that is cut short is reported', async () => {
   const { lines: results } = await echoApp().run(`[\n${message(1)},\n`);
   expect(results.map(brief)).toEqual([1, 'BAD_RECORD 1']);
 });
+
+test('a record that is commented out never runs, and lines keep their numbers', async () => {
+  const { run } = echoApp();
+  const input = `{"id":1, /* why */ "payload":"a"} // so\n/*\n${lines('no')}*/\nGET /a/*\n${lines('b')}/*\n${lines('no')}`;
+  expect((await run(input)).lines.map(brief)).toEqual(['a', 'BAD_RECORD 5', 'b', 'BAD_RECORD 7']);
+  const array = await run(`[\n-- ${message('no')},\n; ${message('no')},\n${message('c')}\n]`);
+  expect(array.lines.map(brief)).toEqual(['BAD_RECORD 2', 'BAD_RECORD 3', 'c']);
+});
+
+test('a whole number that would change is refused, and a rounded fraction is told of', async () => {
+  const numbers = ['9007199254740993', '[0.12345678901234567891,-1e400]', '0.12345678901234567891'];
+  const input = numbers.map((each) => `{"id":1,"payload":${each}}\n`).join('');
+  const result = await echoApp().run(`${input}{"id":1,"payload":2,"unused":9007199254740993}`);
+  expect(result.lines.map(brief)).toEqual(['BAD_RECORD 1', 'BAD_RECORD 2', 0.12345678901234568, 2]);
+  expect(result.lines[0].error.message).toContain('9007199254740993 as 9007199254740992');
+  expect(result.stderr).toMatch(/^Line 3: .* 0\.12345678901234567891 as .*string\.\n$/);
+});

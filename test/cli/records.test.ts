@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import fc from 'fast-check';
 // A pipe cannot be made to cut its bytes at chosen places, so these tests reach inside.
+import { changedNumber } from '../../src/cli/records/changed-number';
 import { readRecords } from '../../src/cli/records/read-records';
 import { check, cut } from '../support/seeded';
 
@@ -78,7 +79,7 @@ test('a line cut short at any place spoils no other', () =>
   ));
 
 test('whatever the text, where it is cut changes nothing', () => {
-  const unit = fc.constantFrom(...'{}[]",:\\ \n\r1é🐦', '{"id":1}');
+  const unit = fc.constantFrom(...'{}[]",:\\ \n\r1é🐦/*#', '/*', '*/', '{"id":1}', '{"id":1}\n');
   const limits = { maxBytes: 30, maxDepth: 3 };
   return check(
     fc.asyncProperty(fc.string({ unit, maxLength: 60, size: 'max' }), places, async (text, at) => {
@@ -87,3 +88,42 @@ test('whatever the text, where it is cut changes nothing', () => {
     1000,
   );
 });
+
+test('comments hide just what they enclose, wherever the text is cut', () => {
+  const hide = fc.constantFrom(
+    (text) => `// ${text}\n`,
+    (text) => `  # ${text}\r\n`,
+    (text) => `/* ${text} */`,
+    (text) => `/**\n${text}\n/* a 5" disk, in src/*.ts */\n${text}\n*/\n`,
+  );
+  const marks = fc.string({ unit: fc.constantFrom('/*', '*/', '//', '#', '"', '\\', '{') });
+  const entries = fc.array(fc.tuple(marks, fc.option(hide)));
+  return check(
+    fc.asyncProperty(entries, fc.boolean(), places, async (all, isArray, at) => {
+      const texts = all.map(([payload, comment]) => {
+        const text = JSON.stringify({ id: 1, payload }) + (isArray ? ',' : '');
+        return comment ? comment(text) : `${text}\n`;
+      });
+      const found = await read(isArray ? `[${texts.join('')}]` : texts.join(''), at);
+      expect(found.map((each) => each.problem ?? each.value.payload)).toEqual(
+        all.filter(([, comment]) => !comment).map(([payload]) => payload),
+      );
+    }),
+    500,
+  );
+});
+
+test('a number is called changed just when its digits would be', () =>
+  check(
+    fc.property(
+      fc.bigInt(-(10n ** 20n), 10n ** 20n),
+      fc.double({ noNaN: true, noDefaultInfinity: true }),
+      (whole, double) => {
+        expect(changedNumber(`{"\\"${whole}":${whole}}`)?.isWhole).toBe(
+          String(Number(whole)) === String(whole) ? undefined : true,
+        );
+        expect(changedNumber(`["${whole}",${double},${double.toExponential(16)}]`)).toBeUndefined();
+      },
+    ),
+    1000,
+  ));

@@ -81,8 +81,14 @@ test('answers each line as it comes, refuses an endless one, and stops when its 
   expect([await ended, output.stderr]).toEqual([1, '']);
 });
 
+test('control characters are escaped in JSON and in errors too', async () => {
+  const app = echoApp();
+  expect((await app.run(lines('\u009b\u202e'))).stdout).toContain('"\\u009b\\u202e"');
+  expect((await app.cli('run', 'app', '--a\u0007')).stderr).toContain("'--a\\u0007'");
+});
+
 (programPath('script') ? describe : describe.skip)('on a terminal', () => {
-  async function onTerminal(input, variables = {}) {
+  async function onTerminal(input, variables = {}, pipe = '') {
     const { cwd } = echoApp({ 'in.jsonl': input });
     const env = {
       ...process.env,
@@ -92,7 +98,7 @@ test('answers each line as it comes, refuses an endless one, and stops when its 
       CLI,
       ...variables,
     };
-    const command = ['-qec', '"$NODE" "$CLI" run app in.jsonl', '/dev/null'];
+    const command = ['-qec', `"$NODE" "$CLI" run app in.jsonl ${pipe}`, '/dev/null'];
     const { child, ended } = launch(programPath('script'), command, { cwd, env });
     let screen = '';
     child.stdout.setEncoding('utf8').on('data', (text) => (screen += text));
@@ -120,4 +126,14 @@ test('answers each line as it comes, refuses an endless one, and stops when its 
     expect(screen).toContain('… 1 message, 100% read');
     expect(await onTerminal(lines(1), { NO_COLOR: '1' })).not.toContain('\x1b[3');
   });
+
+  test.each(['', '> /dev/null'])(
+    'progress is cleared before anything else is printed %s',
+    async (pipe) => {
+      const screen = await onTerminal(lines('slow', 'print', 1), { NO_COLOR: '1' }, pipe);
+      const afterProgress = screen.split('% read').slice(1);
+      expect(afterProgress.length).toBeGreaterThan(0);
+      for (const text of afterProgress) expect(text.slice(0, 5)).toBe('\r\r\x1b[K');
+    },
+  );
 });

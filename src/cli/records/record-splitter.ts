@@ -1,7 +1,17 @@
+import { CommentFilter } from './comment-filter';
 import { CLOSE_BRACE, CLOSE_BRACKET, OPEN_BRACE, OPEN_BRACKET, OpenRecord } from './open-record';
-import { badRecord, parseRecord, type InputRecord, type RecordLimits } from './record';
+import {
+  badRecord,
+  parsePlainLine,
+  parseRecord,
+  type InputRecord,
+  type RecordLimits,
+} from './record';
 
 const [LINE_FEED, RETURN, COMMA] = [0x0a, 0x0d, 0x2c];
+
+/** In an array, a line that starts otherwise is bad to its end: it may be some kind of comment. */
+const VALUE_START = /[[{"\dtfn,]/;
 
 function isBlank(code: number): boolean {
   // A byte-order mark stands at the start of each file, also where files were joined.
@@ -16,6 +26,7 @@ function isBlank(code: number): boolean {
  */
 export class RecordSplitter {
   readonly #limits: RecordLimits;
+  readonly #comments = new CommentFilter();
   #found: InputRecord[] = [];
   #record: OpenRecord | undefined;
   /** The line of the `[` that holds the records, and whether one has shown it to be that. */
@@ -30,26 +41,55 @@ export class RecordSplitter {
   }
 
   push(text: string): InputRecord[] {
+    return this.#split(this.#comments.push(text));
+  }
+
+  end(): InputRecord[] {
+    const found = [this.#split(this.#comments.end())];
+    const lastLine = this.#line;
+    while (this.#record) found.push(this.#split(this.#finish(this.#record, '') ?? ''));
+    const neverClosed = (what: string, line: number): InputRecord[] => [
+      {
+        line,
+        problem: badRecord(`the ${what} that starts here is never closed: is the file cut short?`),
+      },
+    ];
+    const { openLines } = this.#comments;
+    if (openLines !== undefined) found.push(neverClosed('comment', lastLine - openLines));
+    if (this.#list) found.push(neverClosed('array', this.#list.line));
+    return found.flat();
+  }
+
+  #split(text: string): InputRecord[] {
     for (let rest: string | undefined = text; rest !== undefined;) rest = this.#read(rest);
     return this.#found.splice(0);
   }
 
-  end(): InputRecord[] {
-    const found: InputRecord[][] = [];
-    while (this.#record) found.push(this.push(this.#finish(this.#record, '') ?? ''));
-    if (this.#list) {
-      const problem = badRecord(
-        'the array that starts here is never closed: is the file cut short?',
-      );
-      found.push([{ line: this.#list.line, problem }]);
+  /** Takes whole lines for as long as they are plain, without a look at each character. */
+  #readPlainLines(text: string, from: number): number {
+    let start = from;
+    while (text.charCodeAt(start) === OPEN_BRACE) {
+      const end = text.indexOf('\n', start);
+      if (end === -1) break;
+      const line = text.slice(start, text.charCodeAt(end - 1) === RETURN ? end - 1 : end);
+      const record = parsePlainLine(line, this.#line, this.#limits);
+      if (!record) break;
+      this.#found.push(record);
+      this.#isAfterReturn = false;
+      this.#count(LINE_FEED);
+      start = end + 1;
     }
-    return found.flat();
+    return start;
   }
 
   /** Returns the text to read instead, if a bad record sends it back to an earlier line. */
   #read(text: string): string | undefined {
     let start = 0;
     for (let index = 0; index < text.length; index++) {
+      if (this.#isLineStart && !this.#record && !this.#list) {
+        index = this.#readPlainLines(text, index);
+        if (index === text.length) break;
+      }
       const code = text.charCodeAt(index);
       let record = this.#record;
       if (record && this.#endsBefore(record, code, record.text.length + index - start)) {
@@ -101,7 +141,9 @@ export class RecordSplitter {
       // A line such as "[info] started" opens no array.
       if (!list.isSure) [this.#list, record.text] = [undefined, '['];
     }
-    record.isLoose = !this.#list && code !== OPEN_BRACE;
+    record.isLoose = this.#list
+      ? !VALUE_START.test(String.fromCharCode(code))
+      : code !== OPEN_BRACE;
     return record;
   }
 
