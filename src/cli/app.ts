@@ -1,4 +1,5 @@
 import { existsSync, realpathSync } from 'node:fs';
+import type { ServeMqttOptions } from '../brokers/mqtt';
 import type { ServeNatsOptions } from '../brokers/nats';
 import { DEFAULT_CLOSE_TIMEOUT, finishesWithin } from '../core/deadline';
 import { nearMiss } from '../core/options';
@@ -18,7 +19,7 @@ export interface Config extends Partial<FrontControllerOptions> {
   serve?: ServeOptions;
   connect?: ConnectOptions;
   nats?: ServeNatsOptions;
-  mqtt?: object;
+  mqtt?: Partial<ServeMqttOptions>;
 }
 
 export interface AppFlags {

@@ -80,7 +80,10 @@ export function createProgram(onStatus: (status: number) => void): Command {
 
   withAppFlags(program.command('serve'))
     .description('serve the controllers until SIGINT or SIGTERM')
-    .requiredOption('--listen <url...>', 'ws://, tcp://, http:// or nats://host:port, or stdio')
+    .requiredOption(
+      '--listen <url...>',
+      'ws://, tcp://, http://, mqtt:// or nats://host:port, or stdio',
+    )
     .option('--watch', 'reload plugins as their files change')
     .option('--prefix <name>', "the app's prefix on NATS")
     .option('--durable', 'also run the messages queued on NATS')

@@ -2,6 +2,7 @@ import { StartupError, type FrontController, type StartupProblem } from '../inde
 import type { PluginOptions } from '../loading';
 import { serve } from '../wire/server';
 import { withApp, type AppFlags, type Config } from './app';
+import { isMqtt, listenOnMqtt } from './mqtt-address';
 import { isNats, loadNats, natsOptions, type NatsFlags } from './nats-address';
 import type { StopSignal } from './stop-signal';
 import { say } from './terminal';
@@ -23,6 +24,7 @@ async function listen(
   flags: ServeFlags,
   config: Config,
 ): Promise<Running> {
+  if (isMqtt(address)) return listenOnMqtt(front, address, config.mqtt);
   if (!isNats(address)) return serve(front, address, config.serve);
   const options = natsOptions(address, flags, config.nats);
   let markClosed: () => void;
@@ -50,7 +52,7 @@ export function serveFolder(folder: string, flags: ServeFlags): Promise<number> 
   }
   const stray = flags.listen.find((address) => !/^stdio|:\/\//.test(address));
   if (stray !== undefined) {
-    const forms = 'ws://, tcp://, http:// or nats://host:port, or stdio';
+    const forms = 'ws://, tcp://, http://, mqtt:// or nats://host:port, or stdio';
     throw new Error(`Cannot listen on "${stray}": give ${forms}.`);
   }
   let refusedAtStart: StartupProblem[] | undefined = [];

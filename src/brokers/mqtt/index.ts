@@ -1,0 +1,2 @@
+export type { ServeMqttOptions } from './options';
+export { serveMqtt, type MqttWorker } from './serve-mqtt';
