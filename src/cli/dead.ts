@@ -1,11 +1,14 @@
 import { printable } from '../core/report';
-import type { DeadLetter, NatsClient } from '../brokers/nats';
+import type { DeadLetter, DeadLetters } from '../brokers/nats/queue/dead-letters';
+import { inspectQueue, type QueueFlags } from './nats-address';
 import { print } from './output';
-import { openNats, type SendFlags } from './send';
 import { counted, paint, say } from './terminal';
 
-export interface DeadFlags extends SendFlags {
-  requeue?: (number | 'all')[];
+type Sequences = (number | 'all')[];
+
+export interface DeadFlags extends QueueFlags {
+  requeue?: Sequences;
+  remove?: Sequences;
 }
 
 function lineOf(letter: DeadLetter): string {
@@ -16,9 +19,9 @@ function lineOf(letter: DeadLetter): string {
   return `${String(sequence).padStart(6)}  ${time}  ${name} ${reason} (${counted(attempts, 'attempt')})`;
 }
 
-async function list(client: NatsClient): Promise<number> {
+async function list(letters: DeadLetters): Promise<number> {
   let count = 0;
-  for await (const letter of client.deadLetters()) {
+  for await (const letter of letters.list()) {
     count++;
     await print(`${lineOf(letter)}\n`);
   }
@@ -26,27 +29,29 @@ async function list(client: NatsClient): Promise<number> {
   return 0;
 }
 
-async function requeue(client: NatsClient, wanted: (number | 'all')[]): Promise<number> {
-  const letters = wanted.includes('all')
-    ? client.deadLetters()
+async function takeOut(
+  letters: DeadLetters,
+  verb: 'requeue' | 'remove',
+  wanted: Sequences,
+): Promise<number> {
+  const chosen = wanted.includes('all')
+    ? letters.list()
     : wanted.map((each) => ({ sequence: Number(each) }));
-  let [moved, missing] = [0, 0];
-  for await (const { sequence } of letters) {
-    if (await client.requeue(sequence)) moved++;
+  let [taken, missing] = [0, 0];
+  for await (const { sequence } of chosen) {
+    if (await letters[verb](sequence)) taken++;
     else {
       missing++;
       say(`There is no dead letter ${sequence}.`);
     }
   }
-  say(`Requeued ${counted(moved, 'message')}.`);
+  say(`${verb === 'requeue' ? 'Requeued' : 'Removed'} ${counted(taken, 'message')}.`);
   return missing > 0 ? 1 : 0;
 }
 
-export async function dead(address: string, flags: DeadFlags): Promise<number> {
-  const client = await openNats(address, flags, { mustExist: true });
-  try {
-    return await (flags.requeue ? requeue(client, flags.requeue) : list(client));
-  } finally {
-    await client.close();
-  }
+export function dead(address: string, flags: DeadFlags): Promise<number> {
+  return inspectQueue(address, flags, ({ deadLetters }) => {
+    if (flags.requeue) return takeOut(deadLetters, 'requeue', flags.requeue);
+    return flags.remove ? takeOut(deadLetters, 'remove', flags.remove) : list(deadLetters);
+  });
 }

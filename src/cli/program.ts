@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { DeadFlags } from './dead';
+import type { QueueFlags } from './nats-address';
 import { print } from './output';
 import { routes, type RoutesFlags } from './routes';
 import { run, type RunFlags } from './run';
@@ -27,6 +28,10 @@ function byteCount(text: string): number {
 
 function collect(text: string, earlier: string[] = []): string[] {
   return [...earlier, text];
+}
+
+function sequences(text: string, earlier: unknown[] = []): unknown[] {
+  return [...earlier, text === 'all' ? text : wholeNumber(text)];
 }
 
 function withAppFlags(command: Command): Command {
@@ -101,17 +106,30 @@ export function createProgram(onStatus: (status: number) => void): Command {
     .option('--timeout <ms>', 'how long to wait for the answer (default: 30000)', wholeNumber)
     .option('--durable', 'queue it on NATS instead of calling')
     .option('--key <key>', 'queue it only once for this key')
+    .option('--delay <ms>', 'hold it back on the broker for this long', (text) =>
+      text === '0' ? 0 : wholeNumber(text),
+    )
+    .option('--group <name>', 'run it after the earlier messages of this group')
     .action(async (url: string, id: string, json: string | undefined, flags: SendFlags) =>
       onStatus(await (await import('./send.js')).send(url, id, json, flags)),
     );
 
-  withNatsFlags(program.command('dead'))
-    .description('list the dead letters on NATS, or requeue them')
+  withNatsFlags(program.command('queue'))
+    .description('count the queued messages on NATS, for each id')
     .argument('<url>', 'nats://host:port')
-    .option(
-      '--requeue <sequence...>',
-      'put these back in the queue, or "all"',
-      (text, earlier: unknown[] = []) => [...earlier, text === 'all' ? text : wholeNumber(text)],
+    .option('--json', 'print the counts as JSON')
+    .action(async (url: string, flags: QueueFlags) =>
+      onStatus(await (await import('./queue.js')).queue(url, flags)),
+    );
+
+  withNatsFlags(program.command('dead'))
+    .description('list the dead letters on NATS, or requeue or remove them')
+    .argument('<url>', 'nats://host:port')
+    .option('--requeue <sequence...>', 'put these back in the queue, or "all"', sequences)
+    .addOption(
+      new Option('--remove <sequence...>', 'remove these for good, or "all"')
+        .argParser(sequences)
+        .conflicts('requeue'),
     )
     .action(async (url: string, flags: DeadFlags) =>
       onStatus(await (await import('./dead.js')).dead(url, flags)),

@@ -1,4 +1,4 @@
-import type { ConnectNatsOptions, NatsClient } from '../brokers/nats';
+import type { NatsClient } from '../brokers/nats';
 import { respelled } from '../core/id';
 import { failure, MessageError, success, type Dispatcher, type MessageResponse } from '../index';
 import { connect } from '../wire/client';
@@ -13,6 +13,8 @@ export interface SendFlags extends NatsFlags {
   header?: string[];
   meta?: string[];
   key?: string;
+  delay?: number;
+  group?: string;
 }
 
 function pairsOf(flag: string, texts: string[] = [], separator: string): Record<string, string> {
@@ -33,15 +35,11 @@ function payloadOf(json: string | undefined): unknown {
   }
 }
 
-export async function openNats(
-  address: string,
-  flags: SendFlags,
-  durable?: ConnectNatsOptions['durable'],
-): Promise<NatsClient> {
+async function openNats(address: string, flags: SendFlags): Promise<NatsClient> {
   const options = natsOptions(address, flags, (await loadConfig(flags.config)).nats);
   return (await loadNats()).connectNats({
     ...options,
-    durable: durable ?? (flags.durable && options.durable),
+    durable: flags.durable && options.durable,
     timeout: flags.timeout,
   });
 }
@@ -61,20 +59,22 @@ export async function send(
 ): Promise<number> {
   const id = respelled(text) ?? text;
   const payload = payloadOf(json);
-  const { key, durable, timeout } = flags;
+  const { key, delay, group, durable, timeout } = flags;
   const meta = pairsOf('--meta', flags.meta, '=');
   const headers = pairsOf('--header', flags.header, ':');
   if ((durable || flags.prefix !== undefined) && !isNats(address)) {
     throw new Error('--durable and --prefix are for NATS: give a nats:// address.');
   }
-  if (key !== undefined && !durable)
-    throw new Error('--key is for queued messages: give --durable too.');
+  for (const [name, value] of Object.entries({ key, delay, group })) {
+    if (value !== undefined && !durable)
+      throw new Error(`--${name} is for queued messages: give --durable too.`);
+  }
   const client: Dispatcher = isNats(address)
     ? await openNats(address, flags)
     : await connect(address, { timeout, headers, reconnect: false });
   try {
     const response = durable
-      ? await asResponse((client as NatsClient).enqueue(id, payload, { meta, key }))
+      ? await asResponse((client as NatsClient).enqueue(id, payload, { meta, key, delay, group }))
       : await client.dispatch(id, payload, { meta });
     await print(resultLine(id, response).text);
     return response.ok ? 0 : 1;

@@ -1,7 +1,16 @@
-import { connect, type NatsConnection, type NodeConnectionOptions } from '@nats-io/transport-node';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import {
+  connect,
+  createInbox,
+  PermissionViolationError,
+  type Msg,
+  type NatsConnection,
+  type Subscription,
+  type NodeConnectionOptions,
+} from '@nats-io/transport-node';
 import { finishesWithin } from '../../core/deadline';
 import { expectedError, MessageError } from '../../core/message-error';
-import { runReported } from '../../core/report';
+import { runReported, throttled } from '../../core/report';
 import { describeCause } from '../../core/startup-error';
 import type { Optional } from '../../wire/rpc/limit-options';
 import type { ConnectionStatus } from '../../wire/rpc/remote-calls';
@@ -18,6 +27,25 @@ export interface BrokerOptions extends Optional<NodeConnectionOptions> {
 }
 
 const FLUSH_MILLISECONDS = 2000;
+/** A broker in lame duck mode begins to hang up after ten seconds. */
+const LAME_DUCK_MILLISECONDS = 5000;
+
+const CLIENT_DEFAULTS: NodeConnectionOptions = {
+  // NATS gives up after ten tries, or two refusals, which a restart of the broker can outlast.
+  maxReconnectAttempts: -1,
+  ignoreAuthErrorAbort: true,
+  // NATS's own would take six minutes to leave a frozen broker, and 20 s for each try after.
+  pingInterval: 5000,
+  timeout: 5000,
+  // A stack trace for each request costs more than the request.
+  noAsyncTraces: true,
+};
+
+export function unavailable(action: string, cause: unknown): MessageError {
+  if (cause instanceof MessageError) return cause;
+  const message = `Cannot ${action}: ${describeCause(cause)}`;
+  return new MessageError('UNAVAILABLE', message, undefined, { cause });
+}
 
 /** A connection to NATS, ours or the user's, and what is known of its health. */
 export class Broker {
@@ -25,9 +53,15 @@ export class Broker {
   readonly subjects: Subjects;
   readonly report: (error: unknown) => void;
   status: ConnectionStatus = 'connected';
-  /** Told at each change of status, ahead of the user. */
-  onChange: (() => void) | undefined;
+  /** Told when the broker denies us a subject to publish on. Returns whether it told a caller. */
+  onDenied: ((error: PermissionViolationError) => boolean) | undefined;
+  /** Whether a move to another server would lose a reply just now. */
+  isBusy = (): boolean => false;
   readonly #options: BrokerOptions;
+  readonly #listeners = new Set<() => void>();
+  readonly #throttled: ReturnType<typeof throttled>;
+  /** What the broker refused during start-up. Afterwards a refusal is reported. */
+  #refusals: Error[] | undefined = [];
 
   private constructor(
     connection: NatsConnection,
@@ -39,6 +73,7 @@ export class Broker {
     this.subjects = subjects;
     this.#options = options;
     this.report = report;
+    this.#throttled = throttled(report);
     this.#setStatus('connected');
     void this.#follow();
   }
@@ -50,10 +85,8 @@ export class Broker {
     try {
       // An option that is undefined would replace NATS's default.
       const given = Object.entries(options).filter(([, value]) => value !== undefined);
-      // NATS gives up after ten tries, which a restart of the broker can outlast.
       const connection =
-        options.connection ??
-        (await connect({ maxReconnectAttempts: -1, ...Object.fromEntries(given) }));
+        options.connection ?? (await connect({ ...CLIENT_DEFAULTS, ...Object.fromEntries(given) }));
       if (connection.isClosed()) throw new Error('the connection is closed');
       return new Broker(connection, subjects, options, report);
     } catch (cause) {
@@ -82,6 +115,57 @@ export class Broker {
     return bytes;
   }
 
+  /** Tells of each change of status, ahead of the user. Returns a function that stops it. */
+  onChange(listener: () => void): () => void {
+    this.#listeners.add(listener);
+    return () => this.#listeners.delete(listener);
+  }
+
+  newInbox(): string {
+    // A connection of the user's may be allowed only the inboxes that it was made with.
+    const { options } = this.connection as { options?: NodeConnectionOptions };
+    return createInbox(this.#options.inboxPrefix ?? options?.inboxPrefix);
+  }
+
+  /** Sends if it can. For what the other side makes up for when it does not come. */
+  tell(subject: string, data?: Uint8Array | string, reply?: string): void {
+    if (this.status !== 'connected') return;
+    try {
+      this.connection.publish(subject, data, reply === undefined ? undefined : { reply });
+    } catch (cause) {
+      if (this.isSendable) this.complain('send to NATS', cause);
+    }
+  }
+
+  /** A refusal is not passed to `receive`: it reaches `confirmStart`, or is reported. */
+  subscribe(subject: string, receive: (message: Msg) => void, queue?: string): Subscription {
+    return this.connection.subscribe(subject, {
+      queue,
+      callback: (error, message) => void (error ?? receive(message)),
+    });
+  }
+
+  /** Reports a problem that may recur, but not an outage, which the status tells of. */
+  complain(action: string, cause: unknown): void {
+    if (this.isSendable) this.#throttled(action, () => unavailable(action, cause));
+  }
+
+  /** Resolves once the broker has read all that was sent, and its refusals have been heard. */
+  async roundTrip(): Promise<void> {
+    await this.connection.flush();
+    await nextTurn();
+  }
+
+  /** Ends start-up. Throws if the broker refused something that we cannot work without. */
+  async confirmStart(): Promise<void> {
+    await this.settle(() => this.roundTrip());
+    const refusals = this.#refusals ?? [];
+    this.#refusals = undefined;
+    const fatal = refusals.find((error) => this.#isVital(error));
+    if (fatal) throw unavailable("start, because of the broker's limits or permissions", fatal);
+    for (const error of refusals) this.#refused(error);
+  }
+
   /** Waits, briefly and only while connected, for a round trip that `work` makes. Never rejects. */
   async settle(
     work: () => Promise<unknown> = (): Promise<void> => this.connection.flush(),
@@ -101,14 +185,40 @@ export class Broker {
       if (this.status === 'closed') return;
       if (event.type === 'disconnect') this.#setStatus('reconnecting');
       else if (event.type === 'reconnect') this.#setStatus('connected');
-      else if (event.type === 'error') this.report(event.error);
+      else if (event.type === 'error') this.#refused(event.error);
+      else if (event.type === 'ldm') void this.#leaveLameDuck();
     }
     if (this.status !== 'closed') this.#setStatus('closed');
   }
 
+  #refused(error: Error): void {
+    if (this.#refusals) return void this.#refusals.push(error);
+    const isDenial = error instanceof PermissionViolationError && error.operation === 'publish';
+    if (!isDenial || !this.onDenied?.(error)) this.#throttled(error.name, () => error);
+  }
+
+  #isVital(error: Error): boolean {
+    // What another part of the program does on its own connection is not ours to judge.
+    if (this.#options.connection) return false;
+    if (!(error instanceof PermissionViolationError)) return /maximum subs/i.test(error.message);
+    if (error.operation === 'publish') return error.subject.includes('.CONSUMER.MSG.NEXT.');
+    return !error.subject.startsWith(this.subjects.under('control', ''));
+  }
+
+  /** Such a server has stopped its JetStream and will hang up: go first, at a quiet moment. */
+  async #leaveLameDuck(): Promise<void> {
+    const { connection } = this;
+    if (this.#options.connection || this.#options.reconnect === false) return;
+    if (connection.getServers().length < 2) return;
+    const [server, deadline] = [connection.getServer(), performance.now() + LAME_DUCK_MILLISECONDS];
+    while (this.isSendable && this.isBusy() && performance.now() < deadline) await sleep(20);
+    await this.settle();
+    if (this.isSendable && connection.getServer() === server) await connection.reconnect();
+  }
+
   #setStatus(status: ConnectionStatus): void {
     this.status = status;
-    this.onChange?.();
+    for (const listener of [...this.#listeners]) listener();
     runReported(() => this.#options.onStatus?.(status), this.report);
   }
 }

@@ -1,15 +1,12 @@
-import type { JetStreamManager } from '@nats-io/jetstream';
-import { createInbox, type Msg } from '@nats-io/transport-node';
+import type { Msg } from '@nats-io/transport-node';
 import type { Target } from '../../core/definition';
 import {
   createDispatcher,
   type CloseOptions,
   type Dispatcher,
-  type DispatchOptions,
   type PayloadArguments,
 } from '../../core/dispatcher';
-import { show } from '../../core/id';
-import { reporter } from '../../core/report';
+import { reporter, throttled } from '../../core/report';
 import { failure, success, type MessageResponse } from '../../core/response';
 import {
   RemoteCalls,
@@ -18,22 +15,19 @@ import {
   type Transmit,
 } from '../../wire/rpc/remote-calls';
 import { responseFromJson } from '../../wire/rpc/wire-response';
-import { Broker, type BrokerOptions } from './broker';
-import { DeadLetters, HEADER_RESERVE, type DeadLetter } from './dead-letters';
+import { Broker, unavailable, type BrokerOptions } from './broker';
 import { envelopeOf, jsonIn } from './envelope';
-import { jetStreamError, openStreams, type StreamOptions } from './streams';
-import { digest } from './subjects';
+import { checkNatsOptions } from './options';
+import { DeadLetters, type DeadLetter } from './queue/dead-letters';
+import { checkEnqueueOptions, enqueue, type EnqueueOptions } from './queue/enqueue';
+import { Store } from './queue/store';
+import { Streams, type StreamOptions } from './queue/streams';
 
 export interface ConnectNatsOptions extends BrokerOptions, CallOptions {
-  /** Allows `enqueue`, `deadLetters` and `requeue`. */
+  /** Allows `enqueue`, and the methods for dead letters. */
   durable?: boolean | StreamOptions | undefined;
   /** Receives the errors that belong to no call. The default prints them. */
   onError?: ((error: unknown) => unknown) | undefined;
-}
-
-interface EnqueueOptions extends DispatchOptions {
-  /** Messages with one id and one key are stored once within the broker's window of two minutes. */
-  key?: string | undefined;
 }
 
 /** A `Dispatcher` whose handlers run on the workers of a NATS broker. */
@@ -48,6 +42,8 @@ export interface NatsClient extends Dispatcher {
   deadLetters(): AsyncIterable<DeadLetter>;
   /** Puts a dead letter back in the queue, with all its attempts. Resolves to whether it was there. */
   requeue(sequence: number): Promise<boolean>;
+  /** Removes a dead letter for good. Resolves to whether it was there. */
+  removeDeadLetter(sequence: number): Promise<boolean>;
 }
 
 const NO_RESPONDERS = 503;
@@ -67,76 +63,81 @@ function responseIn(reply: Msg): MessageResponse {
  * const response = await client.dispatch(Login, credentials);
  */
 export async function connectNats(options: ConnectNatsOptions = {}): Promise<NatsClient> {
-  const inbox = createInbox(options.inboxPrefix);
+  const report = reporter(options.onError);
+  checkNatsOptions('connectNats', options, report);
+  /** The subject of each call and event that has no answer yet, in case the broker denies it. */
+  const sent = new Map<number, string>();
   const calls = new RemoteCalls(options, (number) => {
-    if (broker.isSendable) connection.publish(subjects.cancel, `${inbox}.${number}`);
+    if (sent.delete(number)) broker.tell(subjects.cancel, `${inbox}.${number}`);
   });
+  const settle = (number: number, response: MessageResponse): void => {
+    sent.delete(number);
+    calls.settle(number, response);
+  };
   // Here `timeout` is that of a call, not NATS's for connecting.
-  const brokerOptions = { ...options };
-  delete brokerOptions.timeout;
-  const broker = await Broker.open(brokerOptions, reporter(options.onError));
+  const broker = await Broker.open({ ...options, timeout: undefined }, report);
   const { connection, subjects } = broker;
-  let manager: JetStreamManager | undefined;
+  const inbox = broker.newInbox();
+  const replies = broker.subscribe(`${inbox}.*`, (reply) =>
+    settle(Number(reply.subject.slice(inbox.length + 1)), responseIn(reply)),
+  );
+  let store: Store | undefined;
   try {
-    if (options.durable)
-      manager = await openStreams(broker, options.durable === true ? {} : options.durable);
+    const { durable } = options;
+    if (durable) store = new Store(await Streams.open(broker, durable === true ? {} : durable));
+    await broker.confirmStart();
   } catch (error) {
+    replies.unsubscribe();
     await broker.close();
     throw error;
   }
-  const durably = (): JetStreamManager => {
-    if (manager) return manager;
+  const durably = (): Store => {
+    if (store) return store;
     throw new TypeError('This client is not durable: give connectNats the option durable: true.');
   };
 
-  broker.onChange = (): void => {
+  broker.isBusy = (): boolean => sent.size > 0;
+  broker.onChange(() => {
     if (broker.status === 'connected') return;
+    sent.clear();
     calls.settleAll(failure('UNAVAILABLE', 'The connection to NATS dropped'));
     if (broker.status === 'closed') void calls.close({ timeout: 0 });
-  };
-  const replies = connection.subscribe(`${inbox}.*`, {
-    callback: (error, reply) =>
-      error
-        ? broker.report(error)
-        : calls.settle(Number(reply.subject.slice(inbox.length + 1)), responseIn(reply)),
   });
+  broker.onDenied = (error): boolean => {
+    const denied = [...sent].filter(([, subject]) => subject === error.subject);
+    for (const [number] of denied) settle(number, failure(unavailable('send the message', error)));
+    return denied.length > 0;
+  };
 
   const sendCall: Transmit = (message, number) => {
-    const reply = `${inbox}.${number}`;
-    connection.publish(subjects.of('call', message.id), broker.sendable(envelopeOf(message)), {
-      reply,
+    const subject = subjects.of('call', message.id);
+    connection.publish(subject, broker.sendable(envelopeOf(message)), {
+      reply: `${inbox}.${number}`,
     });
+    sent.set(number, subject);
   };
   const settleWith = (number: number, action: string, work: Promise<unknown>): void =>
     void work.then(
-      (value) => calls.settle(number, success(value)),
-      (cause: unknown) => calls.settle(number, failure(jetStreamError(action, cause))),
+      (value) => settle(number, success(value)),
+      (cause: unknown) => settle(number, failure(unavailable(action, cause))),
     );
   const sendEvent: Transmit = (message, number) => {
-    connection.publish(subjects.of('event', message.id), broker.sendable(envelopeOf(message)));
-    settleWith(number, 'publish', connection.flush());
+    const subject = subjects.of('event', message.id);
+    connection.publish(subject, broker.sendable(envelopeOf(message)));
+    sent.set(number, subject);
+    settleWith(number, 'publish', broker.roundTrip());
   };
-  const enqueue = async (
+  const warn = throttled(report);
+  const sendJob = async (
     id: unknown,
     payload?: unknown,
     given?: EnqueueOptions,
   ): Promise<unknown> => {
-    const jetStream = durably().jetstream();
-    const key = given?.key;
-    if (key !== undefined && (typeof key !== 'string' || key === '')) {
-      throw new TypeError(`The key is ${show(key)}: give a non-empty string, or none.`);
-    }
-    const response = await calls.start(id, payload, given, (message, number) => {
-      const subject = subjects.of('job', message.id);
-      const bytes = broker.sendable(envelopeOf(message), HEADER_RESERVE);
-      const msgID = key === undefined ? undefined : digest(`${subject} ${key}`);
-      const stored = jetStream.publish(subject, bytes, { msgID, timeout: calls.timeout });
-      settleWith(
-        number,
-        'store the message',
-        stored.then(({ seq, duplicate }) => ({ sequence: seq, duplicate })),
-      );
-    });
+    const target = durably();
+    checkEnqueueOptions(given, (error) => warn('enqueue', () => error as Error));
+    const response = await calls.start(id, payload, given, (message, number) =>
+      settleWith(number, 'store the message', enqueue(target, message, given ?? {}, calls.timeout)),
+    );
     return response.unwrap();
   };
 
@@ -150,14 +151,17 @@ export async function connectNats(options: ConnectNatsOptions = {}): Promise<Nat
     ...createDispatcher(
       (id, payload, given) => calls.start(id, payload, given, sendCall),
       (id, payload, given) =>
-        calls.start(id, payload, given, sendEvent).then((sent) => (sent.ok ? [] : [sent])),
+        calls
+          .start(id, payload, given, sendEvent)
+          .then((response) => (response.ok ? [] : [response])),
       (closeOptions) => (closing ??= close(closeOptions)),
     ),
     get status(): ConnectionStatus {
       return broker.status;
     },
-    enqueue: enqueue as NatsClient['enqueue'],
-    deadLetters: () => new DeadLetters(broker, durably()).list(),
-    requeue: async (sequence) => new DeadLetters(broker, durably()).requeue(sequence),
+    enqueue: sendJob as NatsClient['enqueue'],
+    deadLetters: () => new DeadLetters(durably()).list(),
+    requeue: async (sequence) => new DeadLetters(durably()).requeue(sequence),
+    removeDeadLetter: async (sequence) => new DeadLetters(durably()).remove(sequence),
   };
 }

@@ -9,8 +9,10 @@ import { tooDeep } from '../../wire/rpc/wire-response';
 const FORMAT_VERSION = 1;
 
 /** All travels in the body, where any text is safe, as it is not in a subject or a header. */
-export function envelopeOf(message: Outgoing): Buffer {
-  return Buffer.from(`{"v":${FORMAT_VERSION},${messageFields(message, payloadJson(message))}}`);
+export function envelopeOf(message: Outgoing, group?: string): Buffer {
+  const fields = messageFields(message, payloadJson(message));
+  const groupField = group === undefined ? '' : `,"group":${JSON.stringify(group)}`;
+  return Buffer.from(`{"v":${FORMAT_VERSION},${fields}${groupField}}`);
 }
 
 /** `undefined` if the bytes are not JSON in UTF-8. */
@@ -22,7 +24,8 @@ export function jsonIn(bytes: Uint8Array): unknown {
   }
 }
 
-export type Opened = { message: Outgoing; error?: undefined } | { error: MessageError };
+export type Opened =
+  { message: Outgoing; group: string | undefined; error?: undefined } | { error: MessageError };
 
 export function openEnvelope(bytes: Uint8Array, maxDepth?: number): Opened {
   const unreadable = (reason: string): Opened => ({
@@ -30,7 +33,7 @@ export function openEnvelope(bytes: Uint8Array, maxDepth?: number): Opened {
   });
   const envelope = jsonIn(bytes);
   if (!isRecord(envelope)) return unreadable('it is not a JSON object in UTF-8');
-  const { v, id, payload, meta } = envelope;
+  const { v, id, payload, meta, group } = envelope;
   if (v !== FORMAT_VERSION) {
     return unreadable(`its format version is ${show(v)}, and this release reads ${FORMAT_VERSION}`);
   }
@@ -38,5 +41,5 @@ export function openEnvelope(bytes: Uint8Array, maxDepth?: number): Opened {
   if (meta !== undefined && !isMeta(meta)) return unreadable('its meta is not a map of strings');
   if (maxDepth !== undefined && isDeeperThan(payload, maxDepth))
     return { error: tooDeep(maxDepth) };
-  return { message: { id, payload, meta } };
+  return { message: { id, payload, meta }, group: typeof group === 'string' ? group : undefined };
 }

@@ -1,4 +1,4 @@
 export { connectNats, type ConnectNatsOptions, type NatsClient } from './connect-nats';
-export type { DeadLetter } from './dead-letters';
+export type { DeadLetter } from './queue/dead-letters';
 export { serveNats, type NatsWorker, type ServeNatsOptions } from './serve-nats';
 export type { ConnectionStatus } from '../../wire/rpc/remote-calls';

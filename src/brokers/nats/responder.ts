@@ -66,6 +66,10 @@ export class Responder {
     this.#startEvents();
   }
 
+  get isBusy(): boolean {
+    return this.#byReplySubject.size > 0;
+  }
+
   cancel(replySubject: string): void {
     this.#byReplySubject.get(replySubject)?.abort();
   }

@@ -1,15 +1,15 @@
 import { checkTimeout, DEFAULT_CLOSE_TIMEOUT, finishesWithin } from '../../core/deadline';
 import type { CloseOptions } from '../../core/dispatcher';
-import { backendOf, type Backend } from '../../core/backend';
+import { backendOf } from '../../core/backend';
 import type { FrontController } from '../../core/front-controller';
 import { DEFAULT_DEPTH, withLimits, type Optional } from '../../wire/rpc/limit-options';
 import type { ConnectionStatus } from '../../wire/rpc/remote-calls';
 import { Broker, type BrokerOptions } from './broker';
-import { DeadLetters } from './dead-letters';
-import { JobPuller } from './job-puller';
-import { DEFAULT_JOB_LIMITS, JobRunner, type JobLimits } from './job-runner';
+import { checkNatsOptions } from './options';
+import { DEFAULT_JOB_LIMITS, type JobLimits } from './queue/job-runner';
+import { openWorkerStreams, QueueWorker } from './queue/queue-worker';
+import type { StreamOptions, Streams } from './queue/streams';
 import { Responder, type ResponderLimits } from './responder';
-import { openStreams, type StreamOptions } from './streams';
 import { Subscriptions, type EventOptions } from './subscriptions';
 
 type DurableOptions = Optional<JobLimits> & StreamOptions;
@@ -28,22 +28,6 @@ export interface NatsWorker {
 /** How long cancelled messages get to send their last word. */
 const CANCEL_MILLISECONDS = 500;
 
-async function startPulling(
-  backend: Backend,
-  broker: Broker,
-  options: DurableOptions,
-  maxDepth: number,
-): Promise<JobPuller> {
-  const settings = {
-    ...withLimits(DEFAULT_JOB_LIMITS, options),
-    replicas: options.replicas,
-    maxDepth,
-  };
-  const manager = await openStreams(broker, settings);
-  const runner = new JobRunner(backend, new DeadLetters(broker, manager), settings);
-  return new JobPuller(broker, manager, runner, settings);
-}
-
 /**
  * Makes a front controller one of the workers on a NATS broker.
  *
@@ -55,39 +39,42 @@ export async function serveNats(
   options: ServeNatsOptions = {},
 ): Promise<NatsWorker> {
   const backend = backendOf(front);
-  const { durable } = options;
+  checkNatsOptions('serveNats', options, backend.report);
+  const durable = options.durable === true ? {} : options.durable || undefined;
   const limits = withLimits({ maxInFlight: 1024, maxDepth: DEFAULT_DEPTH }, options);
+  const jobLimits = { ...withLimits(DEFAULT_JOB_LIMITS, durable ?? {}), maxDepth: limits.maxDepth };
   const broker = await Broker.open(options, backend.report);
-  let puller: JobPuller | undefined;
+  let streams: Streams | undefined;
   try {
-    if (durable)
-      puller = await startPulling(
-        backend,
-        broker,
-        durable === true ? {} : durable,
-        limits.maxDepth,
-      );
+    streams = durable && (await openWorkerStreams(broker, durable));
   } catch (error) {
     await broker.close();
     throw error;
   }
+  if (!backend.isOpen) {
+    // The front controller closed meanwhile, and could only refuse what this worker took.
+    await broker.close();
+    return { status: 'closed', close: () => Promise.resolve() };
+  }
+  const queue = streams && new QueueWorker(backend, streams, jobLimits);
   const responder = new Responder(backend, broker, limits);
   const subscriptions = new Subscriptions(broker, responder, options);
-  const followRoutes = (): Promise<void> => {
-    const routes = front.routes();
-    puller?.setIds(routes.filter((route) => !route.listener).map((route) => route.id));
-    return subscriptions.follow(routes);
+  broker.isBusy = (): boolean => responder.isBusy;
+  const followRoutes = async (): Promise<void> => {
+    const routes = backend.registrations();
+    const ids = routes.filter(({ info }) => !info.listener).map(({ info }) => info.id);
+    await Promise.all([queue?.setIds(ids), subscriptions.follow(routes)]);
   };
 
   const drain = async (timeout: number): Promise<void> => {
     stopFollowing();
     const drained = Promise.all([
-      puller?.drain(),
+      queue?.drain(),
       subscriptions.follow([]).then(() => responder.drain()),
     ]);
     if (!(await finishesWithin(drained, timeout))) {
       responder.cancelAll();
-      puller?.cancelAll();
+      queue?.cancelAll();
       await finishesWithin(drained, CANCEL_MILLISECONDS);
     }
     await subscriptions.follow(undefined);
@@ -99,10 +86,21 @@ export async function serveNats(
     checkTimeout('timeout', timeout);
     await (closing ??= drain(timeout));
   };
-  const stopFollowing = backend.onRoutesChange(followRoutes);
+  const stopFollowing = backend.onRoutesChange(() =>
+    followRoutes().catch((error: unknown) => broker.complain('take queued messages', error)),
+  );
   // A worker that stayed would refuse what the others could handle, and use up its attempts.
   const stopListening = backend.onClose(close);
-  await followRoutes();
+  try {
+    await followRoutes();
+    await queue?.findLanes();
+    await broker.confirmStart();
+  } catch (error) {
+    if (!closing) {
+      await close();
+      throw error;
+    }
+  }
   return {
     get status(): ConnectionStatus {
       return broker.status;

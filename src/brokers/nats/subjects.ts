@@ -19,7 +19,21 @@ export function tokenOf(id: Id): string {
   return token.length <= LONGEST_TOKEN ? token : `~h${digest(text)}`;
 }
 
-export type Lane = 'call' | 'event' | 'job' | 'dead';
+/** The text behind a token, unless it is a hash. */
+export function textOf(token: string): string {
+  return token.replace(/~(?:u([\da-f]{4})|([\da-f]{2}))/g, (_, wide?: string, narrow?: string) =>
+    String.fromCharCode(parseInt(wide ?? narrow ?? '', 16)),
+  );
+}
+
+/** Every subject of a message ends in the token of its id. */
+export function tokenIn(subject: string): string {
+  return subject.slice(subject.lastIndexOf('.') + 1);
+}
+
+/** These two streams are split into numbered lanes, each with a consumer of its own. */
+export type LaneKind = 'group' | 'delayed';
+export type StreamKind = 'job' | 'dead' | 'attempt' | LaneKind;
 
 /** The names that one app uses on a broker. Stored messages are found by them, so they are fixed. */
 export class Subjects {
@@ -39,22 +53,22 @@ export class Subjects {
     this.cancel = `${prefix}.control.cancel`;
   }
 
-  of(lane: Lane, id: Id): string {
-    return `${this.#prefix}.${lane}.${tokenOf(id)}`;
+  of(kind: 'call' | 'event' | 'job', id: Id): string {
+    return this.under(kind, tokenOf(id));
   }
 
-  all(lane: Lane): string {
-    return `${this.#prefix}.${lane}.*`;
+  /** The parts must be tokens already. */
+  under(kind: string, ...parts: (string | number)[]): string {
+    return `${this.#prefix}.${kind}.${parts.join('.')}`;
   }
 
-  /** The subject of the same id in another lane. */
-  moved(subject: string, lane: Lane): string {
-    return `${this.#prefix}.${lane}${subject.slice(subject.lastIndexOf('.'))}`;
+  all(kind: StreamKind): string {
+    return this.under(kind, kind === 'group' || kind === 'delayed' ? '*.*' : '*');
   }
 
   /** A stream's name may hold no dot. */
-  stream(lane: 'job' | 'dead'): string {
-    return `${this.#prefix.replaceAll('.', '~')}_${lane}`;
+  stream(kind: StreamKind): string {
+    return `${this.#prefix.replaceAll('.', '~')}_${kind}`;
   }
 
   /** The broker makes a folder of this name, and a file system may ignore case: hence the hash. */

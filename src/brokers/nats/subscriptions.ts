@@ -1,7 +1,8 @@
 import type { Msg, Subscription } from '@nats-io/transport-node';
 import { idOf, type Target } from '../../core/definition';
-import type { RouteInfo } from '../../core/message-context';
+import type { Registration } from '../../core/registry';
 import type { Broker } from './broker';
+import { Namesakes } from './namesakes';
 import type { Responder } from './responder';
 import { tokenOf } from './subjects';
 
@@ -28,17 +29,19 @@ export class Subscriptions {
   readonly #broker: Broker;
   readonly #responder: Responder;
   readonly #options: EventOptions;
+  readonly #namesakes: Namesakes;
   readonly #open = new Map<string, Subscription>();
 
   constructor(broker: Broker, responder: Responder, options: EventOptions) {
     this.#broker = broker;
     this.#responder = responder;
     this.#options = options;
+    this.#namesakes = new Namesakes(broker);
   }
 
   /** Resolves once the broker knows, so that a call made after a mount finds the worker. */
-  async follow(routes: readonly RouteInfo[] | undefined): Promise<void> {
-    const { connection, report } = this.#broker;
+  async follow(routes: readonly Registration[] | undefined): Promise<void> {
+    const { connection } = this.#broker;
     if (connection.isClosed() || connection.isDraining()) return;
     const wanted = new Map(
       this.#wantedFor(routes).map((each) => [`${each.subject} ${each.queue}`, each]),
@@ -52,15 +55,14 @@ export class Subscriptions {
     }
     for (const [key, { subject, queue, receive }] of wanted) {
       if (this.#open.has(key)) continue;
-      const callback = (error: Error | null, message: Msg): void =>
-        error ? report(error) : receive(message);
-      this.#open.set(key, connection.subscribe(subject, { queue, callback }));
+      this.#open.set(key, this.#broker.subscribe(subject, receive, queue));
     }
+    this.#namesakes.greet();
     await this.#broker.settle(() => Promise.all([...leaving, connection.flush()]));
   }
 
   /** `undefined` stands for a worker that has finished, and needs no cancellations either. */
-  #wantedFor(routes: readonly RouteInfo[] | undefined): Wanted[] {
+  #wantedFor(routes: readonly Registration[] | undefined): Wanted[] {
     if (!routes) return [];
     const { subjects } = this.#broker;
     const responder = this.#responder;
@@ -72,7 +74,7 @@ export class Subscriptions {
       },
     ];
     const listeners = new Map<string, string[]>();
-    for (const { id, listener, controller, method } of routes) {
+    for (const { id, listener, controller, method } of routes.map(({ info }) => info)) {
       if (listener)
         listeners.set(String(id), [
           ...(listeners.get(String(id)) ?? []),
@@ -86,18 +88,28 @@ export class Subscriptions {
         });
     }
     const { service, broadcast = false } = this.#options;
+    const sharedByName = new Map<string, string>();
     for (const [id, names] of listeners) {
       const isBroadcast =
         typeof broadcast === 'boolean'
           ? broadcast
           : broadcast.some((each) => String(idOf(each)) === id);
       const queue = isBroadcast ? undefined : tokenOf(service || names.sort().join());
+      if (queue && !service) sharedByName.set(id, queue);
       wanted.push({
         subject: subjects.of('event', id),
         queue,
         receive: (message) => responder.event(id, message),
       });
     }
+    const namesakes = this.#namesakes;
+    namesakes.set(sharedByName, routes);
+    if (sharedByName.size > 0)
+      wanted.push({
+        subject: namesakes.subject,
+        queue: undefined,
+        receive: (message) => namesakes.hear(message),
+      });
     return wanted;
   }
 }

@@ -1,0 +1,72 @@
+import { nanos, type Msg } from '@nats-io/transport-node';
+import type { Broker } from '../broker';
+import { tokenIn } from '../subjects';
+
+const ACK = Buffer.from('+ACK');
+
+/** One delivery of a stored message. The broker says all about it in the subject of the reply. */
+export class Job {
+  readonly message: Msg;
+  readonly consumer: string;
+  /** How often the broker has delivered it, this time included. */
+  readonly deliveries: number;
+  /** Messages behind it that the consumer has not delivered yet. */
+  readonly backlog: number;
+  /** Tells it from every other message, even in a stream that was made anew. */
+  readonly key: string;
+  /** In milliseconds by the broker's clock, rounded up. */
+  readonly storedAt: number;
+  readonly #broker: Broker;
+  readonly #reply: string;
+  #lease: NodeJS.Timeout | undefined;
+
+  constructor(broker: Broker, message: Msg) {
+    this.#broker = broker;
+    this.message = message;
+    this.#reply = message.reply ?? '';
+    const tokens = this.#reply.split('.');
+    // The longer form has a domain and an account ahead of the stream.
+    const [consumer = '', deliveries, sequence, , time, backlog] = tokens.slice(
+      tokens.length === 9 ? 3 : 5,
+    );
+    this.consumer = consumer;
+    this.deliveries = Number(deliveries);
+    this.backlog = Number(backlog);
+    this.key = `${sequence}-${time}`;
+    this.storedAt = Math.ceil(Number(time) / 1e6);
+  }
+
+  get token(): string {
+    return tokenIn(this.message.subject);
+  }
+
+  /** Keeps the broker from giving it to another worker, until it is answered or let go. */
+  keep(ackWait: number): void {
+    this.#lease = setInterval(() => this.#broker.tell(this.#reply, '+WPI'), ackWait / 3);
+  }
+
+  /** Says nothing, so the broker delivers it again after `ackWait`. */
+  letGo(): void {
+    clearInterval(this.#lease);
+  }
+
+  /** During an outage this waits for the broker: a late word still saves a repeat. */
+  ack(): void {
+    this.letGo();
+    const broker = this.#broker;
+    if (broker.status !== 'reconnecting') return broker.tell(this.#reply, ACK);
+    const stop = broker.onChange(() => {
+      stop();
+      this.ack();
+    });
+  }
+
+  /** Asks for another delivery, to any worker, after `delay`. */
+  nak(delay = 0): void {
+    this.letGo();
+    this.#broker.tell(
+      this.#reply,
+      delay > 0 ? `-NAK {"delay":${nanos(Math.ceil(delay))}}` : '-NAK',
+    );
+  }
+}
