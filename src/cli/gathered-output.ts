@@ -4,7 +4,9 @@ import { noteOutputError, outputError, print, withControlsEscaped } from './outp
 /** So few writes cost nothing, so a short run gives up no guarantee for speed. */
 const WRITTEN_SINGLY = 1_000;
 const GATHER_MILLISECONDS = 1;
-const NOTHING = Buffer.alloc(0);
+/** More text than this would outlive a collection, and make the heap grow. */
+const LONGEST_TEXT = 512;
+const BUFFER_BYTES = 64 * 1024;
 
 /**
  * Joins the lines that come within a millisecond into one write, since a write costs more than a
@@ -13,9 +15,10 @@ const NOTHING = Buffer.alloc(0);
 export class GatheredOutput {
   readonly #beforeWrite: () => void;
   #count = 0;
+  /** What waits to be written is the first `#size` bytes of the buffer, and then the text. */
+  #buffer = Buffer.allocUnsafe(BUFFER_BYTES);
+  #size = 0;
   #text = '';
-  /** What a full pipe did not take. It comes before `#text`. */
-  #rest = NOTHING;
   #due = 0;
   #whenIdle: NodeJS.Immediate | undefined;
 
@@ -30,6 +33,7 @@ export class GatheredOutput {
   /** Returns whether it is time to `flush`. */
   add(line: string): boolean {
     this.#text += line;
+    if (this.#text.length > LONGEST_TEXT) this.#encode();
     if (++this.#count <= WRITTEN_SINGLY || performance.now() >= this.#due) return true;
     this.#whenIdle ??= setImmediate(() => {
       this.#whenIdle = undefined;
@@ -38,7 +42,7 @@ export class GatheredOutput {
     return process.stdout.isTTY;
   }
 
-  /** Resolves once all has gone, so that a slow reader slows the run. */
+  /** Resolves once all has gone, so that a slow reader slows the run. Add nothing until then. */
   async flush(): Promise<void> {
     const output = this.#take();
     if (output.length > 0) await print(output);
@@ -49,21 +53,30 @@ export class GatheredOutput {
   writeWhatFits(): boolean {
     const output = this.#take();
     if (output.length === 0 || outputError()) return true;
+    let written = 0;
     try {
-      this.#rest = output.subarray(writeSync(process.stdout.fd, output));
+      written = writeSync(process.stdout.fd, output);
     } catch (error) {
-      if ((error as NodeJS.ErrnoException).code === 'EAGAIN') this.#rest = output;
-      else noteOutputError(error as Error);
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') noteOutputError(error as Error);
     }
-    return this.#rest.length === 0;
+    this.#size = output.copy(this.#buffer, 0, written);
+    return this.#size === 0;
   }
 
-  #take(): Buffer<ArrayBuffer> {
-    const [rest, text] = [this.#rest, this.#text];
-    if (rest.length === 0 && text === '') return NOTHING;
-    [this.#rest, this.#text] = [NOTHING, ''];
-    this.#beforeWrite();
-    const bytes = Buffer.from(withControlsEscaped(text));
-    return rest.length === 0 ? bytes : Buffer.concat([rest, bytes]);
+  #encode(): void {
+    const text = withControlsEscaped(this.#text);
+    const most = this.#size + text.length * 3;
+    if (most > this.#buffer.length)
+      this.#buffer = Buffer.concat([this.#buffer], most + BUFFER_BYTES);
+    this.#size += this.#buffer.write(text, this.#size);
+    this.#text = '';
+  }
+
+  #take(): Buffer {
+    this.#encode();
+    const output = this.#buffer.subarray(0, this.#size);
+    this.#size = 0;
+    if (output.length > 0) this.#beforeWrite();
+    return output;
   }
 }

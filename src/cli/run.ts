@@ -29,20 +29,13 @@ async function openInput(file: string | undefined): Promise<Input> {
     const handle = await open(file);
     const stats = await handle.stat();
     if (stats.isDirectory()) throw new Error('it is a folder');
-    const stream = handle.createReadStream();
+    // Larger chunks would outlive collections, and be freed late.
+    const stream = handle.createReadStream({ highWaterMark: 16 * 1024 });
     return { stream, fraction: () => (stats.size > 0 ? stream.bytesRead / stats.size : undefined) };
   } catch (cause) {
     const isMissing = (cause as NodeJS.ErrnoException).code === 'ENOENT';
     const reason = isMissing ? 'it does not exist' : describeCause(cause);
     throw new Error(`Cannot read ${file}: ${reason}. Give a file of messages.`, { cause });
-  }
-}
-
-/** Whoever sends the input may wait for the results so far before sending more. */
-async function* flushingBetween(stream: Readable, report: RunReport): AsyncGenerator<Buffer> {
-  for await (const chunk of stream) {
-    yield chunk as Buffer;
-    await report.flush();
   }
 }
 
@@ -61,7 +54,7 @@ async function dispatchInput(
   // The input plays the part of one connection, so a recorded conversation can be replayed.
   const session: Session = { signal: new AbortController().signal, notify: () => false };
   report.begin();
-  for await (const records of readRecords(flushingBetween(input.stream, report), flags)) {
+  for await (const records of readRecords(input.stream, flags)) {
     for (const record of records) {
       // Messages have effects, so none runs once its result would go unseen.
       if (outputError() || stop.status) return stop.status ?? 1;
@@ -75,6 +68,8 @@ async function dispatchInput(
       const response = await front.dispatch(id as string, payload, { meta, session });
       if (report.add(id, response, false)) await report.flush();
     }
+    // Whoever sends the input may wait for the results so far before sending more.
+    await report.flush();
   }
   await report.finish();
   return (flags.allowRefusals ? report.faults : report.failed) > 0 ? 1 : 0;

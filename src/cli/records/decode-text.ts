@@ -48,19 +48,24 @@ function decode(bytes: Buffer, encoding: Encoding): string {
 }
 
 /** Decodes a stream of UTF-8 or UTF-16. Bad bytes are marked, so only their own record is refused. */
-export async function* decodeText(chunks: AsyncIterable<Buffer>): AsyncGenerator<string, void> {
-  let encoding: Encoding | undefined;
-  let held: Buffer = Buffer.alloc(0);
-  for await (const chunk of chunks) {
-    held = held.length > 0 ? Buffer.concat([held, chunk]) : chunk;
-    if (!encoding && held.length < 4) continue;
-    encoding ??= sniff(held);
-    const whole = held.length - unfinished(held, encoding);
-    yield decode(held.subarray(0, whole), encoding);
-    held = held.subarray(whole);
+export class TextDecoding {
+  #encoding: Encoding | undefined;
+  #held: Buffer = Buffer.alloc(0);
+
+  push(chunk: Buffer): string {
+    this.#held = this.#held.length > 0 ? Buffer.concat([this.#held, chunk]) : chunk;
+    return this.#encoding || this.#held.length >= 4 ? this.#decodeHeld() : '';
   }
-  if (held.length === 0) return;
-  encoding ??= sniff(held);
-  const whole = held.length - unfinished(held, encoding);
-  yield decode(held.subarray(0, whole), encoding) + (whole < held.length ? BAD_BYTES : '');
+
+  end(): string {
+    return this.#decodeHeld() + (this.#held.length > 0 ? BAD_BYTES : '');
+  }
+
+  #decodeHeld(): string {
+    const held = this.#held;
+    this.#encoding ??= sniff(held);
+    const whole = held.length - unfinished(held, this.#encoding);
+    this.#held = held.subarray(whole);
+    return decode(held.subarray(0, whole), this.#encoding);
+  }
 }

@@ -1,21 +1,23 @@
-import { decodeText } from './decode-text';
+import { TextDecoding } from './decode-text';
 import type { InputRecord, RecordLimits } from './record';
 import { RecordSplitter } from './record-splitter';
 
 /** The records of a longer piece would outlive a collection, and make the heap grow. */
-const PIECE_LENGTH = 2048;
+const PIECE_BYTES = 512;
 
-/** Gives a few records at a time, and reads on only when asked for more. */
+/** Gives the records of each chunk together. They are parsed a few at a time, as they are taken. */
 export async function* readRecords(
   chunks: AsyncIterable<Buffer>,
   limits: RecordLimits,
-): AsyncGenerator<InputRecord[], void> {
-  const splitter = new RecordSplitter(limits);
-  for await (const text of decodeText(chunks)) {
-    for (let start = 0, end = 0; start < text.length; start = end) {
-      end = text.indexOf('\n', start + PIECE_LENGTH) + 1 || text.length;
-      yield splitter.push(text.slice(start, end));
+): AsyncGenerator<Iterable<InputRecord>, void> {
+  const [decoding, splitter] = [new TextDecoding(), new RecordSplitter(limits)];
+  function* recordsOf(chunk: Buffer): Generator<InputRecord> {
+    for (let start = 0, end; start < chunk.length; start = end) {
+      // Whole lines are the quickest to read.
+      end = chunk.indexOf(0x0a, start + PIECE_BYTES) + 1 || chunk.length;
+      yield* splitter.push(decoding.push(chunk.subarray(start, end)));
     }
   }
-  yield splitter.end();
+  for await (const chunk of chunks) yield recordsOf(chunk);
+  yield [...splitter.push(decoding.end()), ...splitter.end()];
 }
