@@ -1,16 +1,19 @@
 export { After, Around, Before, Use, Validate } from './core/decorators';
-export { MessageId, MessageListener, MessageType } from './core/decorators';
+export { Internal, MessageId, MessageListener, MessageType } from './core/decorators';
 export { FrontController, type FrontControllerOptions } from './core/front-controller';
 export type { MessageContext, RouteInfo, Scope, Session } from './core/message-context';
 export {
   defineMessage,
+  defineStream,
+  type ItemOf,
   type MessageDefinition,
   type ParsedOf,
   type PayloadOf,
   type ResultOf,
+  type StreamDefinition,
   type Target,
 } from './core/definition';
-export type { Dispatcher, DispatchOptions } from './core/dispatcher';
+export type { Dispatcher, DispatchOptions, StreamingDispatcher } from './core/dispatcher';
 export type { Hooks } from './core/message-context';
 export type { Id } from './core/id';
 export type { Issue } from './core/schema';
@@ -19,7 +22,11 @@ export { defineStage } from './pipeline/define-stage';
 export { Pipeline } from './pipeline/pipeline';
 export { PipelineError } from './pipeline/pipeline-error';
 export type { End, Stage, StageContext } from './pipeline/stage';
-export { Policy } from './core/policies/policy';
+export { Policy } from './core/policies/cockatiel';
+export { RateLimit } from './core/policies/rate-limit';
+export { Serial } from './core/policies/serial';
+export { Connected, Disconnected, type Connection } from './core/connection';
+export type { Rooms } from './core/rooms';
 export { Retry } from './core/policies/retry';
 export type { RetryOptions } from './core/policies/retry';
 export { Timeout } from './core/policies/timeout';

@@ -1,8 +1,10 @@
 import type { Annotations, Mistake } from './declaration';
 import { idOf, isDefinition } from './definition';
 import { isId, show } from './id';
-import type { Hooks } from './message-context';
+import type { Class } from './message-context';
+import { checkOptions, nearMiss } from './options';
 import { isSchema } from './schema';
+import { describeCause } from './startup-error';
 
 const IMPORT_CYCLE = 'If it is imported, look for a cycle of imports.';
 
@@ -10,18 +12,96 @@ function isOrder(order: unknown): boolean {
   return typeof order === 'number' && !Number.isNaN(order);
 }
 
+export function optionMistakes(
+  owner: string,
+  given: object | undefined,
+  known: string[],
+): Mistake[] {
+  const found: Mistake[] = [];
+  try {
+    checkOptions(owner, given, known, (warning) =>
+      found.push({ message: describeCause(warning), remedy: '', isWarning: true }),
+    );
+  } catch (error) {
+    found.push({ message: describeCause(error), remedy: 'Correct the name.' });
+  }
+  return found;
+}
+
+const HOOKS = ['around', 'before', 'after'];
+
+function methodsOf(object: object): string[] {
+  const inherited = Object.getPrototypeOf(object) as object | null;
+  if (!inherited) return [];
+  const own = Object.entries(Object.getOwnPropertyDescriptors(object))
+    .filter(([name, { value }]) => typeof value === 'function' && name !== 'constructor')
+    .map(([name]) => name);
+  return [...own, ...methodsOf(inherited)];
+}
+
 /** What is wrong with an object that was given as hooks, or made from a class of hooks. */
-export function hooksMistake(value: unknown): Mistake | undefined {
-  const hooks = (value ?? {}) as Record<keyof Hooks, unknown>;
-  const given = [hooks.around, hooks.before, hooks.after].filter((hook) => hook !== undefined);
-  if (given.length === 0 || given.some((hook) => typeof hook !== 'function')) {
-    return {
+export function hooksMistakes(value: unknown): Mistake[] {
+  const hooks = Object(value ?? {}) as Record<string, unknown>;
+  const found: Mistake[] = [];
+  const warn = (message: string, remedy: string): unknown =>
+    found.push({ message, remedy, isWarning: true });
+  const absent = HOOKS.filter((name) => hooks[name] === undefined);
+  const isLiteral = Object.getPrototypeOf(Object.getPrototypeOf(hooks) ?? hooks) === null;
+  for (const name of methodsOf(hooks).filter((each) => !HOOKS.includes(each))) {
+    const [meant, message] = [nearMiss(name, absent), `Hooks have a method ${show(name)}.`];
+    if (meant) found.push({ message, remedy: `Did you mean ${meant}? If not, rename it.` });
+    // A class has methods of its own as a matter of course.
+    else if (isLiteral) warn(message, 'Only around, before and after are called.');
+  }
+  for (const name of Object.keys(hooks)) {
+    if (absent.includes(name)) warn(`The hook ${name} is undefined.`, IMPORT_CYCLE);
+    else if (isLiteral && name !== 'order' && nearMiss(name, ['order'])) {
+      warn(`Hooks have a field ${show(name)}.`, 'Did you mean order?');
+    }
+  }
+  const given = HOOKS.filter((name) => !absent.includes(name));
+  if (given.length === 0 || given.some((name) => typeof hooks[name] !== 'function')) {
+    found.push({
       message: `Hooks were given as ${show(value)} without a function around, before or after.`,
       remedy: `Give { around?, before?, after? } or a class of that shape. ${IMPORT_CYCLE}`,
-    };
+    });
+  } else if (hooks.order !== undefined && !isOrder(hooks.order)) {
+    found.push({ message: `Hooks have the order ${show(hooks.order)}.`, remedy: 'Give a number.' });
   }
-  if (hooks.order === undefined || isOrder(hooks.order)) return undefined;
-  return { message: `Hooks have the order ${show(hooks.order)}.`, remedy: 'Give a number.' };
+  return found;
+}
+
+/** What would go wrong in silence when a class is made with `new`. */
+export function classMistakes(type: Class, hasResolve: boolean): Mistake[] {
+  const found: Mistake[] = [];
+  let maker: Class = type;
+  // A class with no constructor of its own passes its arguments on.
+  while (maker.length === 0 && Object.getPrototypeOf(maker) !== Function.prototype) {
+    if (/\bconstructor\s*\(/.test(Function.prototype.toString.call(maker))) break;
+    maker = Object.getPrototypeOf(maker) as Class;
+  }
+  if (!hasResolve && maker.length > 0 && !isLibraryBase(maker, type)) {
+    const message = 'Its constructor takes arguments, but it is made with none.';
+    found.push({
+      message,
+      remedy: 'Give them defaults, or give the option resolve.',
+      isWarning: true,
+    });
+  }
+  for (const name of Object.getOwnPropertyNames(type.prototype ?? {})) {
+    if (name === 'onInit' || !/^on_?init$/i.test(name)) continue;
+    found.push({
+      message: `It has a method ${name}.`,
+      remedy: 'Did you mean onInit?',
+      isWarning: true,
+    });
+  }
+  return found;
+}
+
+/** The arguments of an old-style base, such as `EventEmitter`, are commonly optional. */
+function isLibraryBase(maker: Class, type: Class): boolean {
+  return maker !== type && !/^class\b/.test(Function.prototype.toString.call(maker));
 }
 
 function checkRoute({ target, order }: Annotations['routes'][number], found: Mistake[]): void {
@@ -36,7 +116,15 @@ function checkRoute({ target, order }: Annotations['routes'][number], found: Mis
     found.push({ message: `The order is ${show(order)}.`, remedy: 'Give a number.' });
   }
   if (!isDefinition(target)) return;
-  for (const side of ['input', 'output'] as const) {
+  for (const side of target.lost ?? []) {
+    const message = `The ${side} of the definition ${show(id)} is undefined, so nothing checks it.`;
+    found.push({
+      message,
+      remedy: `Give a schema, or leave it out. ${IMPORT_CYCLE}`,
+      isWarning: true,
+    });
+  }
+  for (const side of ['input', 'output', 'item'] as const) {
     if (target[side] === undefined || isSchema(target[side])) continue;
     found.push({
       message: `The ${side} of the definition ${show(id)} is no Standard Schema.`,
@@ -58,8 +146,7 @@ export function mistakesIn(annotations: Annotations): Mistake[] {
     });
   }
   for (const hooks of annotations.hooks) {
-    const mistake = typeof hooks === 'function' ? undefined : hooksMistake(hooks);
-    if (mistake) found.push(mistake);
+    if (typeof hooks !== 'function') found.push(...hooksMistakes(hooks));
   }
   return found;
 }

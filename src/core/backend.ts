@@ -1,8 +1,10 @@
 import type { Delivery } from './context';
-import { show } from './id';
+import { show, type Id } from './id';
+import type { Observer } from './observer';
 import type { Registration } from './registry';
 import type { Report } from './report';
 import type { MessageResponse } from './response';
+import type { LocalRooms } from './rooms';
 import type { Outcome } from './step';
 
 /** All that a transport, a broker or the plugin loader may ask of a front controller. */
@@ -11,17 +13,22 @@ export interface Backend {
   readonly report: Report;
   /** False once the front controller has begun to close. */
   readonly isOpen: boolean;
+  readonly localRooms: LocalRooms;
+  readonly observers: readonly Observer[];
   /** `isAccepted` lets a message that was taken before a close run while it drains. */
-  dispatch(id: unknown, payload: unknown, delivery?: Delivery, isAccepted?: boolean): Outcome;
+  dispatch(id: unknown, payload: unknown, delivery: Delivery, isAccepted?: boolean): Outcome;
   publish(
     id: unknown,
     payload: unknown,
-    delivery?: Delivery,
+    delivery: Delivery,
     isAccepted?: boolean,
   ): Promise<MessageResponse[]>;
   /** Every handler and listener. */
   registrations(): Registration[];
+  hasListeners(id: Id): boolean;
   isMounted(plugin: string): boolean;
+  /** The messages whose handlers made the present call, which a close must not wait for. */
+  callers(): Promise<Set<Delivery | undefined>>;
   /** A mount waits for these listeners. Returns a function that removes this one. */
   onRoutesChange(listener: () => Promise<void>): () => void;
   /** A close tells these first, and waits for them. Returns a function that removes this one. */

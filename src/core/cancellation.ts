@@ -3,15 +3,30 @@ type Listener = () => void;
 /** Stands in for an `AbortSignal` where every message needs one: a real one costs microseconds. */
 export class Cancellation {
   aborted = false;
-  readonly reason: undefined;
-  listeners: Set<Listener> | undefined;
-  /** What was still running when the abort was answered. It never rejects. */
-  lingering: Promise<unknown> | undefined;
+  reason: unknown = undefined;
+  /** Settles when what still ran at the abort has ended. It never rejects. */
+  lingering: Promise<unknown> | undefined = undefined;
+  /** Most have one listener, which needs no set. */
+  #first: Listener | undefined;
+  #others: Set<Listener> | undefined;
 
-  abort(): void {
+  abort(reason?: unknown): void {
     if (this.aborted) return;
     this.aborted = true;
-    this.listeners?.forEach((listener) => listener());
+    this.reason = reason;
+    this.#first?.();
+    this.#others?.forEach((listener) => listener());
+  }
+
+  listen(listener: Listener): void {
+    if (this.aborted) listener();
+    else if (this.#first === undefined) this.#first = listener;
+    else (this.#others ??= new Set()).add(listener);
+  }
+
+  unlisten(listener: Listener): void {
+    if (this.#first === listener) this.#first = undefined;
+    else this.#others?.delete(listener);
   }
 }
 
@@ -26,13 +41,14 @@ function notify(this: AbortSignal): void {
  * listening. All listeners share one registration, because Node warns at the eleventh.
  */
 export function onAbort(signal: AbortSignal | Cancellation, listener: Listener): () => void {
+  // Not `instanceof`: it may come from another copy of this package.
+  if ('unlisten' in signal) {
+    signal.listen(listener);
+    return () => signal.unlisten(listener);
+  }
   if (signal.aborted) {
     listener();
     return () => undefined;
-  }
-  if (signal instanceof Cancellation) {
-    (signal.listeners ??= new Set()).add(listener);
-    return () => signal.listeners?.delete(listener);
   }
   const listeners = listenersBySignal.get(signal) ?? new Set();
   if (listeners.size === 0) {

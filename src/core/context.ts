@@ -1,133 +1,163 @@
-import type { Cancellation } from './cancellation';
-import type { Dispatcher } from './dispatcher';
+import { Cancellation } from './cancellation';
+import type { Connection } from './connection';
+import type { StreamingDispatcher } from './dispatcher';
 import type { Id } from './id';
-import type { Lifecycle } from './lifecycle';
-import type { Report } from './report';
-import type { Class, MessageContext, RouteInfo, Session } from './message-context';
+import type { MessageContext, RouteInfo, Session } from './message-context';
 import { internalError, isMessageError, type MessageError } from './message-error';
 import { cancelledError } from './refusals';
 import { failure, type MessageResponse } from './response';
+import type { Rooms } from './rooms';
+import type { Route } from './routes';
+import { RunningMessage } from './running';
+import type { ItemDeadline, ItemSink } from './streams';
 
 /** What arrives with a message besides its payload. */
 export interface Delivery {
-  meta?: Readonly<Record<string, string>>;
-  signal?: AbortSignal | Cancellation;
-  session?: Session;
-  attempt?: number;
-}
-
-/** What a running message needs from its front controller. */
-export interface Host {
-  report: Report;
-  lifecycle: Lifecycle;
-  /** Holds back the disposal of all that the message uses until `work` has settled. */
-  hold(context: Context, work: Promise<unknown>): void;
-  dispatcherFor(context: Context): Dispatcher;
-}
-
-export type Method = (payload: unknown, context: MessageContext) => unknown;
-
-/** Whose method a route calls. It is data, so that all routes of a scope share one function. */
-export interface Handler {
-  /** Both are known ahead for a singleton alone. */
-  instance: object | undefined;
-  method: Method | undefined;
-  type: Class;
-  member: string | symbol;
-}
-
-/** The part of a route that its messages refer to. */
-export interface Destination extends Handler {
-  info: RouteInfo | undefined;
-  host: Host;
-  /** The groups whose instances a message on this route may use. */
-  owners: readonly object[];
+  readonly meta?: Readonly<Record<string, string>> | undefined;
+  readonly signal?: AbortSignal | Cancellation | undefined;
+  readonly session?: Session | undefined;
+  readonly connection?: Connection | undefined;
+  readonly attempt?: number | undefined;
+  /** Takes the items, if the handler gives an async iterable. Without it, that is the result. */
+  readonly items?: ItemSink | undefined;
+  /** Set where a socket's client sent the message, to whom `@Internal` routes do not exist. */
+  readonly client?: { readonly transport: string; readonly remoteAddress: string | undefined };
+  /** Whether the wire format has no way to send a lone value but as a list of one. */
+  readonly isPositional?: boolean | undefined;
+  /** Set on whatever comes through the backend. */
+  isRemote?: boolean;
+  /** The message that sent this one, and how many sent that one in turn. */
+  sender?: Context | undefined;
+  depth?: number;
 }
 
 /** Most messages use none of these, so they live apart and are made on first use. */
-interface Extras {
-  meta?: Record<string, string>;
-  state?: Record<string, unknown>;
-  dispatcher?: Dispatcher;
-  controller?: AbortController;
-  stopped?: MessageError;
-  onStop?: (error: MessageError) => void;
+class Extras {
+  meta: Record<string, string> | undefined = undefined;
+  state: Record<string, unknown> | undefined = undefined;
+  dispatcher: StreamingDispatcher | undefined = undefined;
+  signal: AbortSignal | undefined = undefined;
+  stop: Cancellation | undefined = undefined;
+  /** On an attempt: the context that it was forked from. */
+  outer: Context | undefined = undefined;
+  attempt: number | undefined = undefined;
+  deadline: ItemDeadline | undefined = undefined;
 }
 
 export class Context implements MessageContext {
   readonly id: Id;
   payload: unknown;
-  readonly #destination: Destination;
+  readonly #route: Route;
   readonly #delivery: Delivery | undefined;
   #extras: Extras | undefined;
+  #running: RunningMessage | undefined;
 
-  constructor(id: Id, payload: unknown, destination: Destination, delivery: Delivery | undefined) {
+  constructor(id: Id, payload: unknown, route: Route, delivery: Delivery | undefined) {
     this.id = id;
     this.payload = payload;
-    this.#destination = destination;
+    this.#route = route;
     this.#delivery = delivery;
   }
 
   get meta(): Record<string, string> {
-    return ((this.#extras ??= {}).meta ??= { ...this.#delivery?.meta });
+    const extras = this.#made();
+    return (extras.meta ??= extras.outer?.meta ?? { ...this.#delivery?.meta });
   }
 
   get state(): Record<string, unknown> {
-    return ((this.#extras ??= {}).state ??= {});
+    const extras = this.#made();
+    return (extras.state ??= extras.outer?.state ?? {});
   }
 
   get signal(): AbortSignal {
-    const { signal } = ((this.#extras ??= {}).controller ??= new AbortController());
+    const signal = (this.#made().signal ??= this.#newSignal());
     const { stopped } = this;
     if (stopped) this.stop(stopped);
     return signal;
   }
 
-  get dispatcher(): Dispatcher {
-    return ((this.#extras ??= {}).dispatcher ??= this.#destination.host.dispatcherFor(this));
+  get dispatcher(): StreamingDispatcher {
+    return (this.#made().dispatcher ??= this.#route.router.dispatcherFor(this));
   }
 
   get session(): Session | undefined {
     return this.#delivery?.session;
   }
 
+  get connection(): Connection | undefined {
+    return this.#delivery?.connection;
+  }
+
+  get rooms(): Rooms {
+    return this.#route.router.rooms;
+  }
+
   get route(): RouteInfo | undefined {
-    return this.#destination.info;
+    return this.#route.info;
   }
 
   get attempt(): number {
-    return this.#delivery?.attempt ?? 1;
+    return this.#extras?.attempt ?? this.#delivery?.attempt ?? 1;
   }
 
-  get destination(): Destination {
-    return this.#destination;
+  get target(): Route {
+    return this.#route;
   }
 
-  get callerSignal(): Delivery['signal'] {
-    return this.#delivery?.signal;
+  get delivery(): Delivery | undefined {
+    return this.#delivery;
+  }
+
+  /** What an attempt was forked from, or else the message that sent this one. */
+  get parent(): Context | undefined {
+    return this.#extras?.outer ?? this.#delivery?.sender;
+  }
+
+  /** Shared by a message and its attempts. */
+  get running(): RunningMessage {
+    return (this.#running ??= new RunningMessage(this, this.#route.router.running));
+  }
+
+  /** The innermost `@Timeout`, which a stream starts afresh for each item. */
+  get deadline(): ItemDeadline | undefined {
+    return this.#extras?.deadline;
+  }
+
+  set deadline(deadline: ItemDeadline | undefined) {
+    this.#made().deadline = deadline;
   }
 
   /** Why nobody waits for this message any longer, if so. */
   get stopped(): MessageError | undefined {
-    return (
-      this.#extras?.stopped ?? (this.#delivery?.signal?.aborted ? cancelledError() : undefined)
-    );
+    const extras = this.#extras;
+    const reason = (extras?.stop?.reason as MessageError | undefined) ?? extras?.outer?.stopped;
+    return reason ?? (this.#delivery?.signal?.aborted ? cancelledError() : undefined);
+  }
+
+  /** Aborts with `stopped` as its reason. */
+  get stopping(): Cancellation {
+    const extras = this.#made();
+    if (extras.stop) return extras.stop;
+    const [stop, outer] = [(extras.stop = new Cancellation()), extras.outer?.stopping];
+    outer?.listen(() => stop.abort(outer.reason));
+    return stop;
   }
 
   stop(error: MessageError): void {
-    const extras = (this.#extras ??= {});
-    extras.stopped ??= error;
-    extras.onStop?.(extras.stopped);
-    extras.controller?.abort(this.callerSignal?.reason ?? extras.stopped);
+    this.stopping.abort(error);
   }
 
-  onStop(listener: (error: MessageError) => void): void {
-    (this.#extras ??= {}).onStop = listener;
-  }
-
-  /** Keeps the message's controllers alive for work that its response does not wait for. */
-  hold(work: Promise<unknown>): void {
-    this.#destination.host.hold(this, work);
+  /** One try of the handler. It stops apart, so that a timeout does not spoil the next try. */
+  fork(isRetry: boolean): Context {
+    const { running } = this;
+    if (isRetry) running.retries++;
+    const attempt = new Context(this.id, this.payload, this.#route, this.#delivery);
+    const extras = attempt.#made();
+    attempt.#running = running;
+    extras.outer = this;
+    extras.attempt = (this.#delivery?.attempt ?? 1) + running.retries;
+    extras.deadline = this.deadline;
+    return attempt;
   }
 
   /** Turns whatever was thrown into a response, and reports what was not expected. */
@@ -139,8 +169,18 @@ export class Context implements MessageContext {
     } catch {
       // A value that throws when it is looked at is unexpected like any other.
     }
-    this.#destination.host.report(thrown, this);
+    this.#route.router.report(thrown, this);
     return failure(internalError(thrown));
+  }
+
+  #made(): Extras {
+    return (this.#extras ??= new Extras());
+  }
+
+  #newSignal(): AbortSignal {
+    const [controller, { stopping }] = [new AbortController(), this];
+    stopping.listen(() => controller.abort(this.#delivery?.signal?.reason ?? stopping.reason));
+    return controller.signal;
   }
 }
 

@@ -1,4 +1,5 @@
 import { show } from './id';
+import { checkOptions } from './options';
 
 /** A timer set for longer than this fires at once. */
 export const LONGEST_DELAY = 2 ** 31 - 1;
@@ -11,15 +12,38 @@ export function checkTimeout(name: string, milliseconds: unknown): void {
   }
 }
 
+/** The milliseconds that a close may take. */
+export function closeTimeout(
+  options: { timeout?: number | undefined } | undefined,
+  report?: (error: unknown) => void,
+): number {
+  // `process.on('SIGTERM', close)` passes the signal's name.
+  if (typeof options === 'object') checkOptions('close', options, ['timeout'], report);
+  const { timeout = DEFAULT_CLOSE_TIMEOUT } = options ?? {};
+  checkTimeout('timeout', timeout);
+  return timeout;
+}
+
 /** Waits for `work`, but only so long. Resolves to whether it finished. */
-export async function finishesWithin(work: Promise<unknown>, timeout: number): Promise<boolean> {
+export async function finishesWithin(
+  work: Promise<unknown>,
+  timeout: number,
+  keepsAlive = true,
+): Promise<boolean> {
   let timer: ReturnType<typeof setTimeout> | undefined;
   const expiry = new Promise<boolean>((resolve) => {
     if (timeout <= LONGEST_DELAY) timer = setTimeout(() => resolve(false), timeout);
+    if (!keepsAlive) timer?.unref?.();
   });
   try {
     return await Promise.race([work.then(() => true), expiry]);
   } finally {
     clearTimeout(timer);
   }
+}
+
+/** The pause after so many earlier pauses. Jitter keeps those who failed together apart. */
+export function backoff(count: number, pauses: { delay: number; maxDelay: number }): number {
+  const full = pauses.delay * 2 ** Math.min(count, 40);
+  return Math.min(pauses.maxDelay, Math.round(full * (0.5 + Math.random() * 0.75)));
 }

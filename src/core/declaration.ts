@@ -10,6 +10,8 @@ if (typeof Reflect.getOwnMetadata !== 'function') require('reflect-metadata');
 export interface Mistake {
   message: string;
   remedy: string;
+  /** It is reported, and start-up goes on. */
+  isWarning?: boolean;
 }
 
 /** What the decorators of one class or one method said, top to bottom as written. */
@@ -19,6 +21,7 @@ export interface Annotations {
   hooks: unknown[];
   policies: unknown[];
   mistakes: Mistake[];
+  isInternal?: boolean | undefined;
 }
 
 /**

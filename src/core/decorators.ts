@@ -1,3 +1,5 @@
+import { optionMistakes } from './annotation-checks';
+import type { Mistake } from './declaration';
 import {
   decorator,
   siteOf,
@@ -45,6 +47,8 @@ export function MessageType(first?: unknown, second?: unknown, third?: unknown):
       return;
     }
     declaration.scope = scope;
+    if (typeof options === 'object')
+      mistakes.push(...optionMistakes('@MessageType', options, ['scope']));
     if (typeof options !== 'object' || !SCOPES.includes(scope)) {
       mistakes.push({
         message: `@MessageType got ${show(typeof options === 'object' ? scope : options)}.`,
@@ -58,8 +62,10 @@ export function MessageType(first?: unknown, second?: unknown, third?: unknown):
 function routeDecorator(
   name: string,
   route: { target: unknown; listener: boolean; order: number },
+  mistakes: Mistake[] = [],
 ): HandlerDecorator<unknown> {
   return decorator(name, (annotations, isOnClass) => {
+    annotations.mistakes.push(...mistakes);
     if (!isOnClass) return void annotations.routes.unshift(route);
     annotations.mistakes.push({
       message: `@${name} is on a class.`,
@@ -94,8 +100,22 @@ export function MessageListener<T extends Target>(
   options?: { order?: number },
 ): HandlerDecorator<Handler<T, unknown>> {
   const route = { target: id, listener: true, order: options?.order ?? 0 };
-  return routeDecorator('MessageListener', route);
+  return routeDecorator(
+    'MessageListener',
+    route,
+    optionMistakes('@MessageListener', options, ['order']),
+  );
 }
+
+/**
+ * Keeps a handler or a listener from every client of a socket: to them it does not exist.
+ *
+ * Example: `@Internal @MessageId(Ban) ban(user: string): void {}`
+ */
+export const Internal = ((target?: unknown, site?: unknown): unknown => {
+  const decorate = decorator('Internal', (annotations) => void (annotations.isInternal = true));
+  return target === undefined ? decorate : decorate(target, site);
+}) as ClassOrMethodDecorator & (() => ClassOrMethodDecorator);
 
 /**
  * Checks the payload with Standard Schemas, then with plain rules, which return what is wrong.

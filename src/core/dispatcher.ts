@@ -1,4 +1,4 @@
-import type { PayloadOf, ResultOf, Target } from './definition';
+import type { ItemOf, PayloadOf, ResultOf, Target } from './definition';
 import { show } from './id';
 import type { MessageResponse } from './response';
 
@@ -59,29 +59,37 @@ export interface Dispatcher {
   close(options?: CloseOptions): Promise<void>;
 }
 
-export type Send<Answer> = (
-  id: unknown,
-  payload?: unknown,
-  options?: DispatchOptions,
-) => Promise<Answer>;
+/** Every dispatcher of this package. One written by hand need not have `stream`. */
+export interface StreamingDispatcher extends Dispatcher {
+  /** Gives a response for each item, as fast as they are read. A failure is the last. Never throws. */
+  stream<T extends Target>(
+    id: T,
+    ...rest: PayloadArguments<T, [options?: DispatchOptions]>
+  ): AsyncIterableIterator<MessageResponse<ItemOf<T>>>;
+}
 
-/** Completes a `Dispatcher` from its three untyped verbs. */
-export function createDispatcher(
-  dispatch: Send<MessageResponse>,
-  publish: Send<MessageResponse[]>,
-  close: Dispatcher['close'],
-): Dispatcher {
+type Verb<Answer> = (id: unknown, payload?: unknown, options?: DispatchOptions) => Answer;
+
+/** Completes a dispatcher from its untyped verbs. */
+export function createDispatcher(verbs: {
+  dispatch: Verb<Promise<MessageResponse>>;
+  publish: Verb<Promise<MessageResponse[]>>;
+  stream?: Verb<AsyncIterableIterator<MessageResponse>>;
+  close: Dispatcher['close'];
+}): StreamingDispatcher {
   const dispatchAll = (messages: readonly Message[], options?: DispatchAllOptions): unknown =>
-    dispatchEach(dispatch, messages, options);
-  return { dispatch, dispatchAll, publish, close } as Dispatcher;
+    dispatchEach(verbs.dispatch, messages, options);
+  return { ...verbs, dispatchAll } as StreamingDispatcher;
 }
 
 export async function dispatchEach(
-  dispatch: Send<MessageResponse>,
+  dispatch: Verb<Promise<MessageResponse>>,
   messages: readonly (Message | undefined)[],
   options: DispatchAllOptions = {},
 ): Promise<MessageResponse[]> {
-  const { concurrency = 1 } = options;
+  const { concurrency = 1, ...rest } = options;
+  // A handler's context may be given as the options, and a spread would miss its getters.
+  const shared = 'concurrency' in options ? rest : options;
   if (!(Number.isInteger(concurrency) || concurrency === Infinity) || concurrency < 1) {
     throw new RangeError(`concurrency is ${show(concurrency)}: give a whole number from 1 up.`);
   }
@@ -90,7 +98,7 @@ export async function dispatchEach(
   const remaining = queue.entries();
   const work = async (): Promise<void> => {
     for (const [index, message] of remaining) {
-      responses[index] = await dispatch(message?.id, message?.payload, options);
+      responses[index] = await dispatch(message?.id, message?.payload, shared);
     }
   };
   await Promise.all(Array.from({ length: Math.min(concurrency, queue.length) }, work));

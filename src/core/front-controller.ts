@@ -1,27 +1,34 @@
+import { optionMistakes } from './annotation-checks';
 import { BACKEND, type Backend } from './backend';
-import { checkTimeout, DEFAULT_CLOSE_TIMEOUT } from './deadline';
-import type { ResultOf, Target } from './definition';
+import type { Connection } from './connection';
+import type { Context } from './context';
+import { closeTimeout, finishesWithin } from './deadline';
+import type { Mistake } from './declaration';
+import type { ItemOf, ResultOf, Target } from './definition';
 import {
   dispatchEach,
   type CheckedMessages,
   type CloseOptions,
   type DispatchAllOptions,
-  type Dispatcher,
   type DispatchOptions,
   type Message,
   type PayloadArguments,
   type Responses,
+  type StreamingDispatcher,
 } from './dispatcher';
-import type { Call } from './handler';
 import { show } from './id';
 import { Lifecycle, type Resolve } from './lifecycle';
 import type { Class, HooksSource, MessageContext, RouteInfo, Session } from './message-context';
 import { Mounts } from './mounts';
+import { checkCallOptions } from './options';
+import { heed } from './plugin';
+import { readRegistry, record } from './registry';
 import { reporter, type OnError } from './report';
 import type { MessageResponse } from './response';
-import { Router } from './router';
-import { StartupError } from './startup-error';
+import type { Rooms } from './rooms';
+import { backendOver, Router } from './router';
 import { promised } from './step';
+import { streamLocally } from './stream-reader';
 
 export interface FrontControllerOptions {
   /** Classes that carry `@MessageType`, from `scanControllers` or listed by hand. */
@@ -37,9 +44,13 @@ export interface FrontControllerOptions {
 }
 
 /** In process, the caller may also speak for a connection: in a test or a transport of its own. */
-interface SessionOption {
+interface LocalOptions extends DispatchOptions {
   session?: Session | undefined;
+  connection?: Connection | undefined;
 }
+
+const OPTIONS = ['controllers', 'hooks', 'resolve', 'fallback', 'onError'];
+const CALL_OPTIONS = ['meta', 'signal', 'session', 'connection'];
 
 /**
  * Finds the handler for each message and runs it.
@@ -48,44 +59,52 @@ interface SessionOption {
  * const front = await FrontController.create({ controllers: [Accounts] });
  * const response = await front.dispatch(100);
  */
-export class FrontController implements Dispatcher {
+export class FrontController implements StreamingDispatcher {
   readonly #router: Router;
   readonly #mounts: Mounts;
+  readonly #backend: Backend;
   #closing: Promise<void> | undefined;
 
   private constructor({ resolve, fallback, onError }: FrontControllerOptions) {
     const report = reporter(onError);
-    const call: Call | undefined = fallback && ((context) => fallback(context.payload, context));
     const lifecycle = new Lifecycle(resolve, report);
-    this.#router = new Router(report, lifecycle, call, (options) => this.close(options));
+    this.#router = new Router(report, lifecycle, fallback, (...given) => this.#close(...given));
     this.#mounts = new Mounts(this.#router);
+    this.#backend = backendOver(this.#router);
   }
 
   /** Builds the map and the singletons. Rejects with one `StartupError` that lists every problem. */
   static async create(options: FrontControllerOptions): Promise<FrontController> {
-    const problems = (['resolve', 'fallback', 'onError'] as const)
+    const mistakes = (['resolve', 'fallback', 'onError'] as const)
       .filter((name) => !['undefined', 'function'].includes(typeof options?.[name]))
       .map((name) => ({
         message: `${name} is ${show(options[name])}.`,
         remedy: 'Give a function.',
       }));
-    if (problems.length > 0) throw new StartupError(problems);
-    const front = new FrontController({ ...options });
-    await front.#mounts.mount(undefined, options?.controllers, options?.hooks ?? []);
+    const front = new FrontController(mistakes.length > 0 ? { controllers: [] } : { ...options });
+    front.#heed(undefined, [...mistakes, ...optionMistakes('create', options, OPTIONS)]);
+    await front.#mounts.mount(undefined, options?.controllers, options?.hooks ?? [], 0);
+    front.#router.table.build();
     return front;
+  }
+
+  /** The connections of every server of this front controller, in groups. */
+  get rooms(): Rooms {
+    return this.#router.rooms;
   }
 
   dispatch<T extends Target>(
     id: T,
-    ...rest: PayloadArguments<T, [options?: DispatchOptions & SessionOption]>
+    ...rest: PayloadArguments<T, [options?: LocalOptions]>
   ): Promise<MessageResponse<ResultOf<T>>>;
-  dispatch(id: unknown, payload?: unknown, options?: DispatchOptions): Promise<MessageResponse> {
+  dispatch(id: unknown, payload?: unknown, options?: LocalOptions): Promise<MessageResponse> {
+    if (options !== undefined) this.#check('dispatch', options);
     return promised(this.#router.dispatch(id, payload, options, false));
   }
 
   dispatchAll<M extends readonly Message[] | []>(
     messages: CheckedMessages<M>,
-    options?: DispatchAllOptions & SessionOption,
+    options?: DispatchAllOptions & LocalOptions,
   ): Promise<Responses<M>>;
   dispatchAll(messages: readonly Message[], options?: DispatchAllOptions): Promise<unknown> {
     return dispatchEach((id, ...rest) => this.dispatch(id as Target, ...rest), messages, options);
@@ -93,10 +112,29 @@ export class FrontController implements Dispatcher {
 
   publish<T extends Target>(
     id: T,
-    ...rest: PayloadArguments<T, [options?: DispatchOptions & SessionOption]>
+    ...rest: PayloadArguments<T, [options?: LocalOptions]>
   ): Promise<MessageResponse[]>;
-  publish(id: unknown, payload?: unknown, options?: DispatchOptions): Promise<MessageResponse[]> {
+  publish(id: unknown, payload?: unknown, options?: LocalOptions): Promise<MessageResponse[]> {
+    this.#check('publish', options);
     return this.#router.publish(id, payload, options);
+  }
+
+  stream<T extends Target>(
+    id: T,
+    ...rest: PayloadArguments<T, [options?: LocalOptions]>
+  ): AsyncIterableIterator<MessageResponse<ItemOf<T>>>;
+  stream(
+    id: unknown,
+    payload?: unknown,
+    options?: LocalOptions,
+  ): AsyncIterableIterator<MessageResponse> {
+    this.#check('stream', options);
+    const { meta, session, connection } = options ?? {};
+    return streamLocally(
+      (items, signal) =>
+        this.#router.dispatch(id, payload, { meta, session, connection, signal, items }),
+      options?.signal,
+    );
   }
 
   /** Adds global hooks while running. Returns a function that removes them. */
@@ -105,36 +143,62 @@ export class FrontController implements Dispatcher {
   }
 
   /**
-   * Adds a named group of controllers and global hooks, or replaces the group of that name: all or
-   * nothing. Running messages finish on the old controllers, which are disposed afterwards.
+   * Adds a named plugin of controllers and global hooks, or replaces the plugin of that name: all
+   * or nothing. Running messages finish on the old controllers, which are disposed afterwards.
+   * Streams get `timeout` milliseconds for that, 30,000 by default.
    */
   async mount(
     name: string,
     controllers: readonly Class[],
-    options?: { hooks?: readonly HooksSource[] },
+    options?: { hooks?: readonly HooksSource[] } & CloseOptions,
   ): Promise<void> {
-    await this.#mounts.mount(checkedName(name), controllers, options?.hooks ?? []);
+    this.#heed(checkedName(name), optionMistakes('mount', options, ['hooks', 'timeout']));
+    const timeout = closeTimeout({ timeout: options?.timeout });
+    await this.#mounts.mount(name, controllers, options?.hooks ?? [], timeout);
   }
 
-  /** Removes a mounted group. Resolves to whether there was one. */
-  async unmount(name: string): Promise<boolean> {
-    return this.#mounts.unmount(checkedName(name));
+  /** Removes a mounted plugin. Resolves to whether there was one. */
+  async unmount(name: string, options?: CloseOptions): Promise<boolean> {
+    return this.#mounts.unmount(checkedName(name), closeTimeout(options, this.#router.report));
   }
 
   /** Every handler and listener, as plain data. */
   routes(): RouteInfo[] {
-    return this.#router.table.registrations.map(({ info }) => ({ ...info }));
+    return this.#backend.registrations().map(({ info }) => ({ ...info }));
   }
 
   /** Refuses new messages, waits for running ones, then disposes the controllers. */
-  async close({ timeout = DEFAULT_CLOSE_TIMEOUT }: CloseOptions = {}): Promise<void> {
-    checkTimeout('timeout', timeout);
-    await (this.#closing ??= this.#mounts.close(timeout));
+  close(options?: CloseOptions): Promise<void> {
+    return this.#close(options);
   }
 
   /** @internal */
   get [BACKEND](): Backend {
-    return this.#router;
+    return this.#backend;
+  }
+
+  async #close(options: CloseOptions | undefined, caller?: Context): Promise<void> {
+    const { running, report } = this.#router;
+    const timeout = closeTimeout(options, report);
+    const closing = (this.#closing ??= this.#mounts.close(timeout));
+    const callers = await running.callers(caller);
+    // A handler cannot wait for its own end, so it waits for the others' alone.
+    if (callers.size === 0) await closing;
+    else
+      await finishesWithin(
+        running.idle((each) => !callers.has(each)),
+        timeout,
+      );
+  }
+
+  #check(verb: string, options: LocalOptions | undefined): void {
+    checkCallOptions(verb, options, CALL_OPTIONS, this.#router.report);
+  }
+
+  #heed(plugin: string | undefined, mistakes: Mistake[]): void {
+    const findings = readRegistry([]);
+    record(findings, { plugin }, mistakes);
+    heed(findings, this.#router.report);
   }
 }
 

@@ -1,19 +1,18 @@
-import type { Handler, Context, Method } from './context';
+import type { Context } from './context';
 import type { Instance } from './lifecycle';
+import type { MessageContext } from './message-context';
 import type { Registration } from './registry';
 import { isResponse, success, type MessageResponse } from './response';
 import { plainIssues, summarise, validatorOf, type Schema, type SchemaResult } from './schema';
 import type { Instances } from './scopes';
-import { resume, type Outcome, type Step } from './step';
+import { unlessStopped, wait, type Continuation, type Step } from './step';
+import { streamed } from './streams';
 import { isThenable } from './thenable';
 
 /** Runs a handler on the right instance. It returns, throws or rejects as the handler does. */
 export type Call = (context: Context) => unknown;
 
-export function handlerOf({ info, type, member }: Registration, instances: Instances): Handler {
-  const instance = info.scope === 'singleton' ? instances.singleton(type) : undefined;
-  return { instance, method: instance && methodOf(instance, member), type, member };
-}
+export type Method = (payload: unknown, context: MessageContext) => unknown;
 
 export function callOf({ info, type }: Registration, instances: Instances): Call {
   if (info.scope === 'singleton') return callSingleton;
@@ -22,27 +21,33 @@ export function callOf({ info, type }: Registration, instances: Instances): Call
   return (context) => scope.use(context, (instance) => callLate(instance, context));
 }
 
-function callSingleton(context: Context): unknown {
-  const { instance, method } = context.destination;
-  return (method as Method).call(instance, context.payload, context);
+/** A stream runs inside the call, so that its instance and its policies last as long as it does. */
+function invoke(method: Method, instance: object | undefined, context: Context): unknown {
+  const result = method.call(instance, context.payload, context);
+  return context.delivery?.items === undefined ? result : streamed(result, context);
+}
+
+export function callSingleton(context: Context): unknown {
+  const { instance, method } = context.target;
+  return invoke(method as Method, instance, context);
 }
 
 function callPerRequest(context: Context): unknown {
-  const { type, member, host } = context.destination;
-  const instance = host.lifecycle.make(type, context);
+  const { type, member, router } = context.target;
+  const instance = router.lifecycle.make(type, context);
   if (instance instanceof Promise) return callOnceMade(instance, context);
   let result: unknown;
   try {
-    result = methodOf(instance, member).call(instance, context.payload, context);
+    result = invoke(methodOf(instance, member), instance, context);
     if (isThenable(result)) return disposeAfter(result, instance, context);
   } catch (error) {
-    return host.lifecycle.abandon(instance, error, context);
+    return router.lifecycle.abandon(instance, error, context);
   }
-  const disposing = host.lifecycle.dispose(instance, context);
+  const disposing = router.lifecycle.dispose(instance, context);
   return disposing ? thenGive(disposing, result) : result;
 }
 
-function methodOf(instance: Instance, member: string | symbol): Method {
+export function methodOf(instance: Instance, member: string | symbol): Method {
   const method = instance[member];
   if (typeof method === 'function') return method;
   throw missingMethod(member);
@@ -54,9 +59,9 @@ function missingMethod(member: string | symbol): TypeError {
 
 /** The message may have been cancelled, or run out of time, while its instance was being made. */
 function callLate(instance: Instance, context: Context): unknown {
-  const { stopped, destination } = context;
+  const { stopped, target } = context;
   if (stopped) throw stopped;
-  return methodOf(instance, destination.member).call(instance, context.payload, context);
+  return invoke(methodOf(instance, target.member), instance, context);
 }
 
 async function callOnceMade(made: Promise<Instance>, context: Context): Promise<unknown> {
@@ -73,7 +78,7 @@ async function disposeAfter(
   try {
     return await result;
   } finally {
-    const disposing = context.destination.host.lifecycle.dispose(instance, context);
+    const disposing = context.target.router.lifecycle.dispose(instance, context);
     if (disposing) await disposing;
   }
 }
@@ -88,25 +93,30 @@ function respond(result: unknown): MessageResponse {
 }
 
 /** The innermost step: calls the handler and checks its result. */
-export function handlerStep(call: Call, output: Schema | undefined): Step {
+export function handlerStep(
+  call: Call,
+  output: Schema | undefined,
+  recover?: Continuation<unknown>,
+): Step {
   const finish = output ? checkedAgainst(output) : respond;
+  const resume = unlessStopped(finish);
   return (context) => {
     try {
       const result = call(context);
-      return isThenable(result) ? resume(result, context, finish) : finish(result, context);
+      return isThenable(result) ? wait(result, context, resume, recover) : finish(result, context);
     } catch (error) {
-      return context.fail(error);
+      return recover ? recover(error, context) : context.fail(error);
     }
   };
 }
 
-function checkedAgainst(output: Schema): (result: unknown, context: Context) => Outcome {
-  const standard = validatorOf(output);
+function checkedAgainst(output: Schema): Continuation<unknown> {
+  const [standard, resume] = [validatorOf(output), unlessStopped(accept)];
   return (result, context) => {
     const response = respond(result);
     if (!response.ok) return response;
     const checked = standard.validate(response.value);
-    return isThenable(checked) ? resume(checked, context, accept) : accept(checked);
+    return isThenable(checked) ? wait(checked, context, resume) : accept(checked);
   };
 }
 

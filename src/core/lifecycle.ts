@@ -24,6 +24,10 @@ export class Lifecycle {
     this.#report = report;
   }
 
+  get hasResolve(): boolean {
+    return this.#resolve !== undefined;
+  }
+
   /** An instance whose `onInit` has run. If that fails, the instance is disposed first. */
   make(type: Class, context?: MessageContext): Instance | Promise<Instance> {
     if (this.#resolve) return this.#makeWith(this.#resolve, type, context);

@@ -1,7 +1,9 @@
+import type { Connection } from './connection';
 import type { Target } from './definition';
-import type { Dispatcher, PayloadArguments } from './dispatcher';
+import type { PayloadArguments, StreamingDispatcher } from './dispatcher';
 import type { Id } from './id';
 import type { MessageResponse } from './response';
+import type { Rooms } from './rooms';
 import type { Awaitable } from './thenable';
 
 /** How long a controller lives: the whole run, one message or one connection. */
@@ -17,6 +19,10 @@ export interface RouteInfo {
   readonly file: string | undefined;
   /** Present on a `@MessageListener`. */
   readonly listener?: true;
+  /** Present where the handler gives a stream. */
+  readonly stream?: true;
+  /** Present where no client of a socket can reach it. */
+  readonly internal?: true;
   /** The name that the controller is mounted under, if it is. */
   readonly plugin?: string;
 }
@@ -48,9 +54,13 @@ export interface MessageContext<Payload = unknown> {
   readonly state: Record<string, unknown>;
   /** Aborts when nobody waits for the answer any longer. */
   readonly signal: AbortSignal;
-  /** Sends further messages, with this one's `session` and `meta`. */
-  readonly dispatcher: Dispatcher;
+  /** Sends further messages, with this one's `session`, `connection` and `meta`. */
+  readonly dispatcher: StreamingDispatcher;
+  /** What is known of the user. */
   readonly session: Session | undefined;
+  /** The line to the user. HTTP and brokers have none. */
+  readonly connection: Connection | undefined;
+  readonly rooms: Rooms;
   /** The route that takes the message; `undefined` for an unknown id. */
   readonly route: RouteInfo | undefined;
   /** 1, or more when a policy tries again or a broker delivers again. */

@@ -1,18 +1,16 @@
-import { hooksMistake } from './annotation-checks';
+import { hooksMistakes } from './annotation-checks';
 import { finishesWithin } from './deadline';
 import { show } from './id';
 import type { Class, Hooks, HooksSource } from './message-context';
 import { expectedError } from './message-error';
-import { hooksFrom, startPlugin, type Plugin } from './plugin';
-import { readRegistry } from './registry';
+import { heed, hooksFrom, startPlugin, type Plugin } from './plugin';
+import { readRegistry, record } from './registry';
 import type { Router } from './router';
+import type { RunningMessage } from './running';
 import { Instances } from './scopes';
 import { StartupError } from './startup-error';
 
-/** A plugin's name, a token for hooks added by `use`, or `undefined` for what `create` was given. */
-type Key = string | symbol | undefined;
-
-/** Adds, replaces and removes groups, and disposes each once its last message has ended. */
+/** Adds, replaces and removes plugins, and disposes each once its last message has ended. */
 export class Mounts {
   readonly #router: Router;
   readonly #retiring = new Set<Promise<unknown>>();
@@ -22,51 +20,52 @@ export class Mounts {
     this.#router = router;
   }
 
+  /** `timeout` is how long the streams of the plugin that is replaced may go on. */
   mount(
     name: string | undefined,
     classes: readonly Class[],
     hooks: readonly HooksSource[],
+    timeout: number,
   ): Promise<void> {
     return this.#inTurn(async () => {
+      const router = this.#router;
       this.#requireOpen();
       requireList('controllers', classes, name);
       requireList('hooks', hooks, name);
-      const others = this.#router.table.registrations.filter(({ info }) => info.plugin !== name);
-      const taken = others.map(({ info }) => info);
-      const group = await startPlugin(
-        readRegistry(classes, name, taken),
-        hooks,
-        this.#router.lifecycle,
-        name,
-      );
-      if (this.#router.state !== 'open') {
-        await group.instances.dispose();
+      const registry = readRegistry(classes, name, (id) => {
+        const route = router.table.handlerOf(id);
+        return route?.plugin === name ? undefined : route;
+      });
+      const plugin = await startPlugin(name, registry, hooks, router);
+      if (router.state !== 'open') {
+        await plugin.instances.dispose();
         this.#requireOpen();
       }
-      await this.#swap(name, group);
+      await this.#swap(name, plugin, timeout);
     });
   }
 
-  unmount(name: string): Promise<boolean> {
+  unmount(name: string, timeout: number): Promise<boolean> {
     return this.#inTurn(async () => {
-      const isMounted = this.#router.isMounted(name);
-      if (isMounted) await this.#swap(name, undefined);
+      const isMounted = this.#router.state !== 'closed' && this.#router.table.plugins.has(name);
+      if (isMounted) await this.#swap(name, undefined, timeout);
       return isMounted;
     });
   }
 
   use(source: HooksSource): () => void {
     this.#requireOpen();
+    const { lifecycle, report } = this.#router;
     const key = Symbol('hooks');
-    const instances = new Instances(this.#router.lifecycle);
+    const instances = new Instances(lifecycle);
     const install = (globalHooks: Hooks[]): void =>
-      void this.#swap(key, { endpoints: [], globalHooks, instances });
+      void this.#swap(key, { key, position: 0, endpoints: [], globalHooks, instances });
     const installChecked = (): void => {
-      const hooks = hooksFrom(source, instances);
-      const mistake = hooksMistake(hooks);
-      if (!mistake) return install([hooks]);
-      void instances.dispose();
-      throw new StartupError([mistake]);
+      const [hooks, findings] = [hooksFrom(source, instances), readRegistry([])];
+      record(findings, {}, hooksMistakes(hooks));
+      if (findings.problems.length > 0) void instances.dispose();
+      heed(findings, report);
+      install([hooks]);
     };
     const remove = (): void => void this.#swap(key, undefined);
 
@@ -77,7 +76,7 @@ export class Mounts {
     }
     // Hooks may be a guard: if they cannot be made, messages fail instead of passing unguarded.
     const ready = making.then(installChecked).catch((cause: unknown) => {
-      this.#router.report(cause);
+      report(cause);
       install([{ around: () => Promise.reject(new Error(HOOKS_MISSING, { cause })) }]);
     });
     this.#router.pauseUntil(ready);
@@ -95,10 +94,10 @@ export class Mounts {
     );
     const isDrained = await finishesWithin(drained, timeout);
     router.state = 'closed';
-    for (const { context } of router.running.of()) {
+    for (const { context } of router.running.list()) {
       context.stop(expectedError('CANCELLED', 'The dispatcher closed before the message ended'));
     }
-    for (const key of [...this.#router.plugins.keys()].reverse()) await this.#swap(key, undefined);
+    for (const plugin of [...router.table.plugins.values()].reverse()) await this.#retire(plugin);
     if (isDrained) await Promise.all(this.#retiring);
   }
 
@@ -115,29 +114,35 @@ export class Mounts {
     ]);
   }
 
-  async #swap(key: Key, group: Plugin | undefined): Promise<void> {
-    const old = this.#router.plugins.get(key);
-    if (group) this.#router.plugins.set(key, group);
-    else this.#router.plugins.delete(key);
-    if (this.#router.state !== 'closed') this.#router.rebuild();
+  async #swap(key: Plugin['key'], plugin: Plugin | undefined, timeout = Infinity): Promise<void> {
+    const { table, routeListeners } = this.#router;
+    const old = table.swap(key, plugin);
     await Promise.all([
-      old && this.#retire(old),
-      ...[...this.#router.routeListeners].map((watcher) => watcher()),
+      old && this.#retire(old, timeout),
+      ...[...routeListeners].map((listener) => listener()),
     ]);
   }
 
-  /** Awaits the disposal only if the group is idle, as the caller may be one of its handlers. */
-  async #retire(old: Plugin): Promise<void> {
+  /** Awaits the disposal only if the plugin is idle, as the caller may be one of its handlers. */
+  async #retire(old: Plugin, timeout = Infinity): Promise<void> {
     const { running } = this.#router;
-    const retired: Promise<unknown> = running
-      .idle(old)
+    const usesOld = ({ context }: RunningMessage): boolean => context.target.owners.includes(old);
+    const idle = running.idle(usesOld);
+    const retired: Promise<unknown> = idle
       .then(() => old.instances.dispose())
       .then(() => this.#retiring.delete(retired));
     this.#retiring.add(retired);
-    if (running.of(old).length === 0) await retired;
+    if (running.list(usesOld).length === 0) return void (await retired);
+    // A stream may last for ever, and would keep the old code with it.
+    void finishesWithin(idle, timeout, false).then(() => {
+      for (const { context, stream } of running.list(usesOld)) {
+        if (stream) context.stop(expectedError('UNAVAILABLE', REPLACED));
+      }
+    });
   }
 }
 
+const REPLACED = "The stream's plugin was replaced or removed: open the stream again";
 const HOOKS_MISSING = 'The hooks given to use() could not be made: mend or remove them.';
 
 function requireList(name: string, value: unknown, plugin: string | undefined): void {

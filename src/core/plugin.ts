@@ -1,56 +1,81 @@
-import { hooksMistake } from './annotation-checks';
-import type { Handler } from './context';
+import { classMistakes, hooksMistakes } from './annotation-checks';
 import { fileOf } from './declaration';
-import { handlerOf, callOf, type Call } from './handler';
+import { callOf, methodOf, type Call, type Method } from './handler';
 import type { Lifecycle } from './lifecycle';
 import type { Class, Hooks, HooksSource } from './message-context';
-import { withPolicies } from './policies/policy';
-import type { Registration, Registry } from './registry';
+import { record, type Registration, type Registry } from './registry';
+import { warning, type Report } from './report';
 import { Instances } from './scopes';
-import { describeCause, StartupError, type Place, type StartupProblem } from './startup-error';
-import { inOrder } from './steps';
+import {
+  describeCause,
+  describePlace,
+  StartupError,
+  type Place,
+  type StartupProblem,
+} from './startup-error';
 
 /** A registration whose instances exist. It lacks only the global hooks, which may change. */
 export interface Endpoint {
   registration: Registration;
-  handler: Handler;
+  instance: object | undefined;
+  method: Method | undefined;
   call: Call;
   hooks: Hooks[];
 }
 
 /** Controllers and global hooks that come and go together. */
 export interface Plugin {
+  /** Its name, a token for hooks added by `use`, or `undefined` for what `create` was given. */
+  key: string | symbol | undefined;
+  /** Of listeners with the same order, those of a lower position go first. */
+  position: number;
   endpoints: Endpoint[];
   globalHooks: Hooks[];
   instances: Instances;
+}
+
+export function inOrder(hooks: readonly Hooks[]): Hooks[] {
+  return hooks.toSorted((first, second) => (first.order ?? 0) - (second.order ?? 0));
 }
 
 export function hooksFrom(source: HooksSource, instances: Instances): Hooks {
   return typeof source === 'function' ? instances.singleton(source) : source;
 }
 
-/** Makes every singleton and hook class. If anything is wrong, disposes them and lists it all. */
-export async function startPlugin(
-  registry: Registry,
-  globalHooks: readonly HooksSource[],
-  lifecycle: Lifecycle,
-  plugin?: string,
-): Promise<Plugin> {
-  const problems = [...registry.problems];
-  for (const source of globalHooks) {
-    const mistake = typeof source === 'function' ? undefined : hooksMistake(source);
-    if (mistake) problems.push({ plugin, ...mistake });
+/** Reports the warnings, and throws the problems. */
+export function heed({ problems, warnings }: Registry, report: Report): void {
+  for (const each of warnings.splice(0)) {
+    const place = describePlace(each);
+    report(warning(`${place && `${place}: `}${each.message} ${each.remedy}`.trimEnd()));
   }
   if (problems.length > 0) throw new StartupError(problems);
+}
+
+/** Makes every singleton and hook class. If anything is wrong, disposes them and lists it all. */
+export async function startPlugin(
+  plugin: string | undefined,
+  registry: Registry,
+  globalHooks: readonly HooksSource[],
+  { lifecycle, report }: { lifecycle: Lifecycle; report: Report },
+): Promise<Plugin> {
+  const { problems } = registry;
+  const hookClasses = hookClassesOf(registry, globalHooks);
+  for (const source of globalHooks) {
+    if (typeof source !== 'function') record(registry, { plugin }, hooksMistakes(source));
+  }
+  for (const type of [...hookClasses, ...registry.controllers]) {
+    const mistakes = classMistakes(type, lifecycle.hasResolve);
+    if (mistakes.length > 0) record(registry, placeOf(type, plugin), mistakes);
+  }
+  heed(registry, report);
 
   const instances = new Instances(lifecycle);
-  const hookClasses = hookClassesOf(registry, globalHooks);
   for (const type of new Set<Class>([...hookClasses, ...registry.singletons])) {
     try {
       const making = instances.add(type);
       if (making) await making;
-      const mistake = hookClasses.has(type) && hooksMistake(instances.singleton(type));
-      if (mistake) problems.push({ ...placeOf(type, plugin), ...mistake });
+      if (!hookClasses.has(type)) continue;
+      record(registry, placeOf(type, plugin), hooksMistakes(instances.singleton(type)));
     } catch (cause) {
       problems.push(failedToMake(placeOf(type, plugin), cause));
     }
@@ -64,15 +89,10 @@ export async function startPlugin(
       problems.push(failedToMake(placeOf(registration.type, plugin), cause));
     }
   }
-  if (problems.length > 0) {
-    await instances.dispose();
-    throw new StartupError(problems);
-  }
-  return {
-    endpoints,
-    globalHooks: globalHooks.map((each) => hooksFrom(each, instances)),
-    instances,
-  };
+  if (problems.length > 0) await instances.dispose();
+  heed(registry, report);
+  const hooks = globalHooks.map((each) => hooksFrom(each, instances));
+  return { key: plugin, position: 0, endpoints, globalHooks: hooks, instances };
 }
 
 function hookClassesOf(registry: Registry, globalHooks: readonly HooksSource[]): Set<Class> {
@@ -92,11 +112,17 @@ function madeInOrder(sources: HooksSource[], instances: Instances): Hooks[] {
 }
 
 function endpointOf(registration: Registration, instances: Instances): Endpoint {
-  const { classHooks, methodHooks, policies } = registration;
+  const { info, type, member, classHooks, methodHooks, policies } = registration;
+  const instance = info.scope === 'singleton' ? instances.singleton(type) : undefined;
   return {
     registration,
-    handler: handlerOf(registration, instances),
-    call: withPolicies(callOf(registration, instances), policies),
+    instance,
+    method: instance && methodOf(instance, member),
+    // The policy that is written first is the outermost.
+    call: policies.reduceRight(
+      (next, each) => each.wrap(next, info),
+      callOf(registration, instances),
+    ),
     hooks: madeInOrder(classHooks, instances).concat(madeInOrder(methodHooks, instances)),
   };
 }

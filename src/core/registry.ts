@@ -1,15 +1,19 @@
 import { mistakesIn } from './annotation-checks';
+import type { Branded } from './brand';
+import { isConnectionEvent } from './connection';
 import {
   fileOf,
   lineageOf,
   ownDeclaration,
   type Annotations,
   type Declaration,
+  type Mistake,
 } from './declaration';
 import { idOf, isDefinition } from './definition';
 import { isId, respelled, show, type Id } from './id';
 import type { Class, HooksSource, RouteInfo } from './message-context';
-import type { ExecutionPolicy } from './policies/policy';
+import { adapted, type ExecutionPolicy } from './policies/cockatiel';
+import type { RoutePolicy } from './policies/policy';
 import { isSchema, type Schema } from './schema';
 import { describePlace, type Place, type StartupProblem } from './startup-error';
 import type { Awaitable } from './thenable';
@@ -27,34 +31,49 @@ export interface Registration {
   schemas: Schema[];
   rules: Rule[];
   output: Schema | undefined;
+  item: Schema | undefined;
   classHooks: HooksSource[];
   methodHooks: HooksSource[];
-  policies: ExecutionPolicy[];
+  policies: RoutePolicy[];
 }
 
 export interface Registry {
+  controllers: Class[];
   singletons: Class[];
   registrations: Registration[];
   problems: StartupProblem[];
+  /** What is reported, while start-up goes on. */
+  warnings: StartupProblem[];
 }
 
-/** Reads the metadata of some classes, once. `taken` holds the routes that they must not claim. */
+export function record(registry: Registry, place: Place, mistakes: Mistake[]): void {
+  for (const { isWarning, ...mistake } of mistakes) {
+    (isWarning ? registry.warnings : registry.problems).push({ ...place, ...mistake });
+  }
+}
+
+/** Reads the metadata of some classes, once. `handlerOf` finds a route that they must not claim. */
 export function readRegistry(
   classes: Iterable<unknown>,
   plugin?: string,
-  taken: readonly RouteInfo[] = [],
+  handlerOf?: (id: Id) => RouteInfo | undefined,
 ): Registry {
-  const registry: Registry = { singletons: [], registrations: [], problems: [] };
+  const registry: Registry = {
+    controllers: [],
+    singletons: [],
+    registrations: [],
+    problems: [],
+    warnings: [],
+  };
   for (const type of new Set(classes)) readController(type, plugin, registry);
   const owners = new Map<Id, RouteInfo>();
   const claim = (route: RouteInfo): void => {
     if (route.listener) return;
     const key = typeof route.id === 'number' ? route.id : (respelled(route.id) ?? route.id);
-    const owner = owners.get(key);
+    const owner = owners.get(key) ?? handlerOf?.(key);
     if (owner) registry.problems.push(duplicateProblem(route, owner));
     else owners.set(key, route);
   };
-  taken.forEach(claim);
   registry.registrations.forEach(({ info }) => claim(info));
   return registry;
 }
@@ -90,21 +109,22 @@ function readController(value: unknown, plugin: string | undefined, registry: Re
   const place = { plugin, file, controller };
   const own = ownDeclaration(type);
   if (!own?.scope) return void registry.problems.push(missingMessageType(own, place));
+  registry.controllers.push(type);
   if (own.scope === 'singleton') registry.singletons.push(type);
 
   const lineage = lineageOf(type);
   const shared = lineage.map((declaration) => declaration.own).reduce(combine);
-  for (const mistake of mistakesIn(shared)) registry.problems.push({ ...place, ...mistake });
+  record(registry, place, mistakesIn(shared));
 
   const { scope } = own;
   membersOf(lineage).forEach((annotations, member) => {
     const method = String(member);
     const mistakes = mistakesIn(annotations);
-    if (annotations.routes.length === 0 && mistakes.length === 0) {
+    if (annotations.routes.length === 0 && mistakes.every(({ isWarning }) => isWarning)) {
       const message = 'The method has hooks, validation or policies, but no id, so they never run.';
       mistakes.push({ message, remedy: 'Add @MessageId or @MessageListener.' });
     }
-    mistakes.forEach((mistake) => registry.problems.push({ ...place, method, ...mistake }));
+    if (mistakes.length > 0) record(registry, { ...place, method }, mistakes);
 
     const validators = joined(shared.validators, annotations.validators);
     const policies = joined(shared.policies, annotations.policies);
@@ -114,6 +134,10 @@ function readController(value: unknown, plugin: string | undefined, registry: Re
       const definition = isDefinition(target) ? target : undefined;
       const info: Writable<RouteInfo> = { id, controller, method, scope, file };
       if (listener) info.listener = true;
+      else if ((definition && 'item' in definition) || isGenerator(type, member))
+        info.stream = true;
+      if (shared.isInternal || annotations.isInternal || isConnectionEvent(id))
+        info.internal = true;
       if (plugin !== undefined) info.plugin = plugin;
       const checks = definition?.input ? [definition.input, ...validators] : validators;
       registry.registrations.push({
@@ -124,9 +148,10 @@ function readController(value: unknown, plugin: string | undefined, registry: Re
         schemas: checks.filter(isSchema),
         rules: validators.filter(isRule),
         output: listener ? undefined : definition?.output,
+        item: listener ? undefined : definition?.item,
         classHooks: shared.hooks as HooksSource[],
         methodHooks: annotations.hooks as HooksSource[],
-        policies: policies as ExecutionPolicy[],
+        policies: policies.map(routePolicy),
       });
     }
   });
@@ -142,6 +167,22 @@ function membersOf(lineage: Declaration[]): Map<string | symbol, Annotations> {
     }
   }
   return members;
+}
+
+function isGenerator(type: Class, member: string | symbol): boolean {
+  try {
+    const method = (type.prototype as Record<string | symbol, Branded>)[member];
+    return method?.[Symbol.toStringTag] === 'AsyncGeneratorFunction';
+  } catch {
+    return false; // Another decorator has made it a getter that needs an instance.
+  }
+}
+
+/** A plugin may bring an earlier release of this package, which recorded cockatiel's kind. */
+function routePolicy(policy: unknown): RoutePolicy {
+  return 'wrap' in (policy as object)
+    ? (policy as RoutePolicy)
+    : adapted(policy as ExecutionPolicy);
 }
 
 function isRule(validator: unknown): validator is Rule {
@@ -160,5 +201,6 @@ function combine(first: Annotations, second: Annotations): Annotations {
     hooks: first.hooks.concat(second.hooks),
     policies: first.policies.concat(second.policies),
     mistakes: first.mistakes.concat(second.mistakes),
+    isInternal: first.isInternal ?? second.isInternal,
   };
 }

@@ -1,78 +1,51 @@
 import type { Backend } from './backend';
-import type { Registration } from './registry';
-import { onAbort } from './cancellation';
-import { Context, type Delivery, type Host } from './context';
+import { isConnectionEvent } from './connection';
+import { Context, type Delivery } from './context';
 import { idOf } from './definition';
-import { createDispatcher, type Dispatcher } from './dispatcher';
-import type { Call } from './handler';
-import { isId, respelled, show, type Id } from './id';
+import { createDispatcher, type CloseOptions, type StreamingDispatcher } from './dispatcher';
+import type { Method } from './handler';
+import { isId, show, type Id } from './id';
 import type { Lifecycle } from './lifecycle';
-import type { Report } from './report';
-import type { Plugin } from './plugin';
-import { cancelledError, dispatcherClosed, invalidId } from './refusals';
-import type { MessageResponse } from './response';
-import { buildTable, type Route, type RouteTable } from './routes';
+import { dispatcherClosed, invalidId } from './refusals';
+import { warning, type Report } from './report';
+import { failure, type MessageResponse } from './response';
+import { LocalRooms, roomsOver, type Rooms } from './rooms';
+import { RouteTable } from './routes';
 import { RunningMessages } from './running';
-import { isPending, promised, type Outcome } from './step';
+import { promised, type Outcome } from './step';
+import { streamLocally } from './stream-reader';
 
-function stopOnAbort(context: Context, signal: NonNullable<Delivery['signal']>): () => void {
-  return onAbort(signal, () => context.stop(cancelledError()));
-}
+/** How many messages may wait for one another through `context.dispatcher`. */
+const MOST_NESTED = 10_000;
+/** At each so many levels a nested message starts on a fresh stack. */
+const LEVELS_A_STACK = 100;
+
+type Close = (options: CloseOptions | undefined, caller: Context) => Promise<void>;
 
 /** Starts messages on their routes and keeps track of those that are running. */
-export class Router implements Host, Backend {
+export class Router {
   readonly report: Report;
   readonly lifecycle: Lifecycle;
+  readonly table: RouteTable;
   readonly running = new RunningMessages();
-  /** Told when closing begins, and waited for: a watcher stops, a worker finishes what it has taken. */
+  readonly localRooms = new LocalRooms();
+  readonly rooms: Rooms;
   readonly closeListeners = new Set<() => unknown>();
   readonly routeListeners = new Set<() => Promise<void>>();
-  readonly plugins = new Map<string | symbol | undefined, Plugin>();
-  table: RouteTable;
-  /** While `draining`, only admitted messages run: those that a running one sends or a worker took. */
+  /** While `draining`, only accepted messages run: those that a running one sends or a worker took. */
   state: 'open' | 'draining' | 'closed' = 'open';
   /** New messages wait for this, so that none slips past hooks that are still being made. */
   #pause: Promise<unknown> | undefined;
-  readonly #fallback: Call | undefined;
-  readonly #close: Dispatcher['close'];
+  readonly #handlers: RouteTable['handlers'];
+  readonly #close: Close;
 
-  constructor(
-    report: Report,
-    lifecycle: Lifecycle,
-    fallback: Call | undefined,
-    close: Dispatcher['close'],
-  ) {
+  constructor(report: Report, lifecycle: Lifecycle, fallback: Method | undefined, close: Close) {
     this.report = report;
     this.lifecycle = lifecycle;
-    this.#fallback = fallback;
+    this.table = new RouteTable(this, fallback);
+    this.rooms = roomsOver(this.localRooms, report);
+    this.#handlers = this.table.handlers;
     this.#close = close;
-    this.table = buildTable([], this, fallback);
-  }
-
-  get isOpen(): boolean {
-    return this.state === 'open';
-  }
-
-  registrations(): Registration[] {
-    return this.table.registrations;
-  }
-
-  isMounted(plugin: string): boolean {
-    return this.plugins.has(plugin);
-  }
-
-  onRoutesChange(listener: () => Promise<void>): () => void {
-    this.routeListeners.add(listener);
-    return () => void this.routeListeners.delete(listener);
-  }
-
-  onClose(listener: () => unknown): () => void {
-    this.closeListeners.add(listener);
-    return () => void this.closeListeners.delete(listener);
-  }
-
-  rebuild(): void {
-    this.table = buildTable([...this.plugins.values()], this, this.#fallback);
   }
 
   pauseUntil(ready: Promise<unknown>): void {
@@ -84,11 +57,11 @@ export class Router implements Host, Backend {
 
   dispatch(target: unknown, payload: unknown, delivery?: Delivery, isAccepted = false): Outcome {
     const id = idOf(target);
-    const route = this.table.handlers.get(id);
+    const route = this.#handlers.get(id);
     if (route === undefined || this.state !== 'open' || this.#pause !== undefined) {
-      return this.#dispatchUnusual(route, id, payload, delivery, isAccepted);
+      return this.#dispatchUnusual(id, payload, delivery, isAccepted);
     }
-    return this.#run(route, new Context(route.id as Id, payload, route, delivery));
+    return route.run(new Context(route.id as Id, payload, route, delivery));
   }
 
   async publish(
@@ -101,32 +74,82 @@ export class Router implements Host, Backend {
     if (this.#refuses(isAccepted)) return [dispatcherClosed()];
     const id = idOf(target);
     if (!isId(id)) return [invalidId(id)];
-    const routes = this.table.listeners.get(String(id)) ?? [];
-    const turns = routes.map((route) => ({
-      route,
-      context: new Context(route.id as Id, payload, route, delivery),
-    }));
-    const responses = this.#inTurn(turns);
+    // Only a connection speaks of its own start and end.
+    if (delivery?.isRemote && !delivery.connection && isConnectionEvent(id)) return [];
+    const contexts = this.table
+      .listeners(id)
+      .filter((route) => !(route.info?.internal && delivery?.client))
+      .map((route) => new Context(route.id as Id, payload, route, delivery));
     // A listener that still awaits its turn must outlast an unmount too.
-    for (const { context } of turns) this.hold(context, responses);
+    for (const { running } of contexts) running.hold();
+    const responses: MessageResponse[] = [];
+    for (const context of contexts) {
+      const response = await context.target.run(context);
+      // Publishers seldom read the responses. An INTERNAL was reported where it arose.
+      if (!response.ok && !['INTERNAL', 'CANCELLED'].includes(response.error.code)) {
+        this.report(response.error, context);
+      }
+      responses.push(response);
+    }
+    for (const { running } of contexts) running.release();
     return responses;
   }
 
-  hold(context: Context, work: Promise<unknown>): void {
-    this.running.add(context, work);
+  dispatcherFor(sender: Context): StreamingDispatcher {
+    const inherit = (options?: Delivery, items?: Delivery['items']): Delivery => ({
+      session: sender.session,
+      connection: sender.connection,
+      meta: { ...sender.meta, ...options?.meta },
+      signal: options?.signal,
+      items,
+      sender,
+      depth: (sender.delivery?.depth ?? 0) + 1,
+    });
+    const dispatch = (
+      id: unknown,
+      payload: unknown,
+      delivery: Delivery,
+    ): Promise<MessageResponse> =>
+      this.#nest(
+        delivery,
+        () => promised(this.dispatch(id, payload, delivery, true)),
+        (only) => only,
+      );
+    return createDispatcher({
+      dispatch: (id, payload, options) => dispatch(id, payload, inherit(options)),
+      publish: (id, payload, options) => {
+        const delivery = inherit(options);
+        return this.#nest(
+          delivery,
+          () => this.publish(id, payload, delivery, true),
+          (only) => [only],
+        );
+      },
+      stream: (id, payload, options) =>
+        streamLocally(
+          (items, signal) => dispatch(id, payload, inherit({ meta: options?.meta, signal }, items)),
+          options?.signal,
+        ),
+      close: (options) => this.#close(options, sender),
+    });
   }
 
-  dispatcherFor(context: Context): Dispatcher {
-    const inherit = (options?: Delivery): Delivery => ({
-      session: context.session,
-      meta: { ...context.meta, ...options?.meta },
-      signal: options?.signal,
-    });
-    return createDispatcher(
-      (id, payload, options) => promised(this.dispatch(id, payload, inherit(options), true)),
-      (id, payload, options) => this.publish(id, payload, inherit(options), true),
-      this.#close,
-    );
+  #nest<T>(
+    delivery: Delivery,
+    start: () => Promise<T>,
+    refuse: (response: MessageResponse) => T,
+  ): Promise<T> {
+    if ((delivery.depth as number) % LEVELS_A_STACK !== 0) return start();
+    const { running } = delivery.sender as Context;
+    running.hold();
+    return Promise.resolve()
+      .then(() => {
+        if (waitingDepth(delivery) < MOST_NESTED) return start();
+        const problem = `Messages are nested ${MOST_NESTED} deep, which is the limit: does a handler dispatch itself without end?`;
+        this.report(warning(problem), delivery.sender);
+        return refuse(failure('TOO_LARGE', problem, { limit: MOST_NESTED }));
+      })
+      .finally(() => running.release());
   }
 
   #refuses(isAccepted: boolean): boolean {
@@ -140,7 +163,6 @@ export class Router implements Host, Backend {
 
   /** Kept apart, so that the usual way is short enough for V8 to inline. */
   #dispatchUnusual(
-    found: Route | undefined,
     id: unknown,
     payload: unknown,
     delivery: Delivery | undefined,
@@ -148,40 +170,50 @@ export class Router implements Host, Backend {
   ): Outcome {
     if (this.#refuses(isAccepted)) return dispatcherClosed();
     if (this.#pause) return this.#dispatchLater(id, payload, delivery, isAccepted);
-    const { handlers, unknown, invalid } = this.table;
-    const route = found ?? (isId(id) ? (handlers.get(respelled(id)) ?? unknown) : invalid(id));
+    const route = isId(id) ? this.table.find(id, !!delivery?.client) : this.table.invalid(id);
     const ownId = route.id ?? (isId(id) ? id : show(id));
-    return this.#run(route, new Context(ownId, payload, route, delivery));
+    return route.run(new Context(ownId, payload, route, delivery));
   }
+}
 
-  #run(route: Route, context: Context): Outcome {
-    const outcome = route.run(context);
-    if (isPending(outcome)) this.#follow(context, outcome);
-    return outcome;
-  }
+/** Counts only the senders that still run, and forgets the rest: such a chain may go on for ever. */
+function waitingDepth(delivery: Delivery): number {
+  let depth = 0;
+  let last: Delivery | undefined = delivery;
+  for (; last?.sender?.running.holds; last = last.sender.delivery) depth++;
+  if (last?.sender) last.sender = undefined;
+  return (delivery.depth = depth);
+}
 
-  #follow(context: Context, outcome: Promise<MessageResponse>): void {
-    const signal = context.callerSignal;
-    let stopListening: (() => void) | undefined;
-    try {
-      if (signal) stopListening = stopOnAbort(context, signal);
-    } catch (cause) {
-      const problem = 'The signal option is no AbortSignal: give controller.signal.';
-      this.report(new TypeError(problem, { cause }), context);
-    }
-    this.running.add(context, outcome, stopListening);
-  }
-
-  async #inTurn(turns: { route: Route; context: Context }[]): Promise<MessageResponse[]> {
-    const responses: MessageResponse[] = [];
-    for (const { route, context } of turns) {
-      const response = await this.#run(route, context);
-      // Publishers seldom read the responses. An INTERNAL was reported where it arose.
-      if (!response.ok && !['INTERNAL', 'CANCELLED'].includes(response.error.code)) {
-        this.report(response.error, context);
-      }
-      responses.push(response);
-    }
-    return responses;
-  }
+export function backendOver(router: Router): Backend {
+  const { table, report, localRooms } = router;
+  const subscribe = <T>(listeners: Set<T>, listener: T): (() => void) => {
+    listeners.add(listener);
+    return () => void listeners.delete(listener);
+  };
+  const remote = (delivery: Delivery): Delivery => ((delivery.isRemote = true), delivery);
+  return {
+    report,
+    localRooms,
+    get isOpen(): boolean {
+      return router.state === 'open';
+    },
+    get observers(): Backend['observers'] {
+      return table.observers;
+    },
+    dispatch: (id, payload, delivery, isAccepted) =>
+      router.dispatch(id, payload, remote(delivery), isAccepted),
+    publish: (id, payload, delivery, isAccepted) =>
+      router.publish(id, payload, remote(delivery), isAccepted),
+    registrations: () =>
+      [...table.plugins.values()].flatMap(({ endpoints }) =>
+        endpoints.map(({ registration }) => registration),
+      ),
+    hasListeners: (id) => table.hasListeners(id),
+    isMounted: (plugin) => router.state !== 'closed' && table.plugins.has(plugin),
+    callers: async () =>
+      new Set([...(await router.running.callers())].map(({ context }) => context.delivery)),
+    onRoutesChange: (listener) => subscribe(router.routeListeners, listener),
+    onClose: (listener) => subscribe(router.closeListeners, listener),
+  };
 }

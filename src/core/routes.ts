@@ -1,112 +1,195 @@
-import type { Handler, Destination, Host } from './context';
-import { handlerStep, type Call } from './handler';
-import type { Id } from './id';
-import type { Hooks } from './message-context';
-import type { Endpoint, Plugin } from './plugin';
+import { entry } from './entry';
+import { callSingleton, type Method } from './handler';
+import { respelled, type Id } from './id';
+import type { Class, Hooks, RouteInfo } from './message-context';
+import { observersIn, type Observer } from './observer';
+import { inOrder, type Endpoint, type Plugin } from './plugin';
 import { invalidId, unknownMessage } from './refusals';
-import type { Registration } from './registry';
-import { cancellable, type Step } from './step';
-import { inOrder, withAfter, withAround, withBefore, withRules, withSchema } from './steps';
+import type { Router } from './router';
+import type { Schema } from './schema';
+import type { Step } from './step';
+import { StepBuilder } from './step-builder';
 
-export interface Route extends Destination {
+/** Where a message goes. It is data, so that routes with the same steps share one function. */
+export interface Route {
   /** As declared, whichever way a message spells it. */
   id: Id | undefined;
-  /** The whole way of a message, holding only the steps that this route uses. */
+  /** All the steps that this route uses, and no others. */
   run: Step;
+  /** Both are known ahead for a singleton alone. */
+  instance: object | undefined;
+  method: Method | undefined;
+  type: Class;
+  member: string | symbol;
+  router: Router;
+  info: RouteInfo | undefined;
+  output: Schema | undefined;
+  item: Schema | undefined;
+  /** The plugins whose instances a message on this route may use. */
+  owners: readonly Plugin[];
 }
 
-/** Never changed once built: a mount swaps in a new one, so no message meets it half-built. */
-export interface RouteTable {
-  /** By the id as declared. With both spellings of each, a large map is slower. */
-  handlers: Map<unknown, Route>;
+interface Listeners {
+  endpoints: Map<Endpoint, Plugin>;
+  routes: Route[] | undefined;
+}
+
+/** What every route is built with. */
+interface Shared {
+  hooks: Hooks[];
+  owners: Plugin[];
+  observers: Observer[];
+  unknown?: Route;
+}
+
+/** The routes of all plugins. A change costs no more than the routes that it touches. */
+export class RouteTable {
+  /** The usual look-up: by the id as declared. With both spellings of each, a large map is slower. */
+  readonly handlers = new Map<unknown, Route>();
+  readonly plugins = new Map<Plugin['key'], Plugin>();
   /** By the id as text. */
-  listeners: Map<string, Route[]>;
-  unknown: Route;
-  invalid: (id: unknown) => Route;
-  registrations: Registration[];
-}
+  readonly #claims = new Map<string, RouteInfo>();
+  readonly #internal = new Map<unknown, Route>();
+  readonly #listeners = new Map<string, Listeners>();
+  readonly #router: Router;
+  readonly #fallback: Method | undefined;
+  /** Missing when the global hooks have changed: many mounts in a row then share one rebuild. */
+  #shared: Shared | undefined;
+  #mounts = 0;
 
-/** For the routes of unknown ids, which call no controller. */
-const NOBODY: Handler = { instance: undefined, method: undefined, type: Object, member: '' };
+  constructor(router: Router, fallback: Method | undefined) {
+    this.#router = router;
+    this.#fallback = fallback;
+  }
 
-export function buildTable(groups: readonly Plugin[], host: Host, fallback?: Call): RouteTable {
-  const globalHooks = inOrder(groups.flatMap((group) => group.globalHooks));
-  const hookOwners = groups.filter((group) => group.globalHooks.length > 0);
-  const routeOf = (run: Step, owners: object[], endpoint?: Endpoint): Route => {
-    const { instance, method, type, member } = endpoint?.handler ?? NOBODY;
-    const info = endpoint?.registration.info;
-    return { id: info?.id, run, instance, method, type, member, host, info, owners };
-  };
-  const unrouted = (run: Step): Route => routeOf(run, hookOwners);
-  const steps = new StepBuilder();
-  const table: RouteTable = {
-    handlers: new Map(),
-    listeners: new Map(),
-    unknown: unrouted(
-      fallback
-        ? steps.toHandler(fallback, globalHooks)
-        : steps.observed((context) => unknownMessage(context.id), globalHooks),
-    ),
-    // Built for one message, so not by `steps`, which would keep it for good.
-    invalid: (id) => unrouted(new StepBuilder().observed(() => invalidId(id), globalHooks)),
-    registrations: [],
-  };
+  get observers(): readonly Observer[] {
+    return this.build().observers;
+  }
 
-  const listeners: [Registration, Route][] = [];
-  for (const group of groups) {
-    const owners = [group, ...hookOwners];
-    for (const endpoint of group.endpoints) {
-      const { registration, call, hooks } = endpoint;
-      const { info } = registration;
-      const run = steps.toHandler(call, globalHooks.concat(hooks), registration);
-      const route = routeOf(run, owners, endpoint);
-      table.registrations.push(registration);
-      if (info.listener) listeners.push([registration, route]);
-      else table.handlers.set(info.id, route);
+  handlerOf(id: Id): RouteInfo | undefined {
+    return this.#claims.get(String(id));
+  }
+
+  /** Replaces the plugin under a key, and returns the one that was there. */
+  swap(key: Plugin['key'], plugin: Plugin | undefined): Plugin | undefined {
+    const old = this.plugins.get(key);
+    for (const endpoint of old?.endpoints ?? []) this.#remove(endpoint);
+    if (old?.globalHooks.length || plugin?.globalHooks.length) {
+      this.#shared = undefined;
+      this.handlers.clear();
+    }
+    if (!plugin) return this.plugins.delete(key) ? old : undefined;
+    plugin.position = old?.position ?? this.#mounts++;
+    this.plugins.set(key, plugin);
+    for (const endpoint of plugin.endpoints) this.#add(endpoint, plugin);
+    if (this.#shared) this.#buildHandlers(plugin, this.#shared);
+    return old;
+  }
+
+  build(): Shared {
+    if (this.#shared) return this.#shared;
+    const plugins = [...this.plugins.values()];
+    const owners = plugins.filter((plugin) => plugin.globalHooks.length > 0);
+    const hooks = inOrder(owners.flatMap((plugin) => plugin.globalHooks));
+    const shared = (this.#shared = { hooks, owners, observers: observersIn(hooks) });
+    for (const plugin of plugins) this.#buildHandlers(plugin, shared);
+    for (const listeners of this.#listeners.values()) listeners.routes = undefined;
+    return shared;
+  }
+
+  /** The slower look-up, which always finds a route. */
+  find(id: Id, isFromClient: boolean): Route {
+    const shared = this.build();
+    const known = this.handlers.get(id) ?? this.handlers.get(respelled(id));
+    const internal = known || isFromClient ? undefined : this.#internal.get(String(id));
+    return known ?? internal ?? (shared.unknown ??= this.#unknown(shared));
+  }
+
+  invalid(id: unknown): Route {
+    const { hooks, owners, observers } = this.build();
+    return this.#route(
+      new StepBuilder(observers).observed(() => invalidId(id), hooks),
+      owners,
+    );
+  }
+
+  hasListeners(id: Id): boolean {
+    return this.#listeners.has(String(id));
+  }
+
+  listeners(id: Id): Route[] {
+    const [shared, listeners] = [this.build(), this.#listeners.get(String(id))];
+    if (!listeners || listeners.routes) return listeners?.routes ?? [];
+    const steps = new StepBuilder(shared.observers);
+    return (listeners.routes = [...listeners.endpoints]
+      .sort(
+        ([a, p], [b, q]) => a.registration.order - b.registration.order || p.position - q.position,
+      )
+      .map(([each, plugin]) => this.#routeTo(each, [plugin, ...shared.owners], shared, steps)));
+  }
+
+  #add(endpoint: Endpoint, plugin: Plugin): void {
+    const { info } = endpoint.registration;
+    if (!info.listener) return void this.#claims.set(String(info.id), info);
+    const none = (): Listeners => ({ endpoints: new Map(), routes: undefined });
+    const listeners = entry(this.#listeners, String(info.id), none);
+    listeners.endpoints.set(endpoint, plugin);
+    listeners.routes = undefined;
+  }
+
+  #remove(endpoint: Endpoint): void {
+    const { id, listener } = endpoint.registration.info;
+    if (!listener) {
+      this.handlers.delete(id);
+      for (const map of [this.#claims, this.#internal]) map.delete(String(id));
+      return;
+    }
+    const listeners = this.#listeners.get(String(id)) as Listeners;
+    listeners.endpoints.delete(endpoint);
+    listeners.routes = undefined;
+    if (listeners.endpoints.size === 0) this.#listeners.delete(String(id));
+  }
+
+  #buildHandlers(plugin: Plugin, shared: Shared): void {
+    const [steps, owners] = [new StepBuilder(shared.observers), [plugin, ...shared.owners]];
+    for (const endpoint of plugin.endpoints) {
+      const { id, listener, internal } = endpoint.registration.info;
+      if (listener) continue;
+      const route = this.#routeTo(endpoint, owners, shared, steps);
+      if (internal) this.#internal.set(String(id), route);
+      else this.handlers.set(id, route);
     }
   }
-  for (const [{ info }, route] of listeners.sort(([a], [b]) => a.order - b.order)) {
-    const routes = table.listeners.get(String(info.id)) ?? [];
-    routes.push(route);
-    table.listeners.set(String(info.id), routes);
-  }
-  return table;
-}
 
-type Wrap<Inner, Part> = (inner: Inner, part: Part) => Step;
-
-/** Makes each step once for one inner step and one part. */
-function once<Inner, Part>(wrap: Wrap<Inner, Part>): Wrap<Inner, Part> {
-  const made = new Map<Part, Map<Inner, Step>>();
-  return (inner, part) => {
-    const known = made.get(part)?.get(inner);
-    if (known) return known;
-    const step = wrap(inner, part);
-    made.set(part, (made.get(part) ?? new Map<Inner, Step>()).set(inner, step));
-    return step;
-  };
-}
-
-/**
- * Builds the way of a message from the inside out, so each list is applied from its end. Routes
- * that have the same steps share them, which keeps thousands of routes in the CPU's cache.
- */
-export class StepBuilder {
-  readonly #handler = once(handlerStep);
-  readonly #before = once(withBefore);
-  readonly #schema = once(withSchema);
-  readonly #cancellable = once<Step, void>(cancellable);
-  readonly #after = once(withAfter);
-  readonly #around = once(withAround);
-
-  toHandler(call: Call, hooks: Hooks[], checks?: Registration): Step {
-    let step = hooks.reduceRight(this.#before, this.#handler(call, checks?.output));
-    if (checks) step = checks.schemas.reduceRight(this.#schema, withRules(step, checks.rules));
-    return this.observed(step, hooks);
+  #routeTo(endpoint: Endpoint, owners: Plugin[], { hooks }: Shared, steps: StepBuilder): Route {
+    const run = steps.toHandler(endpoint.call, hooks.concat(endpoint.hooks), endpoint.registration);
+    return this.#route(run, owners, endpoint);
   }
 
-  /** With only the hooks that see every outcome. */
-  observed(step: Step, hooks: Hooks[]): Step {
-    return hooks.reduceRight(this.#around, hooks.reduceRight(this.#after, this.#cancellable(step)));
+  #unknown({ hooks, owners, observers }: Shared): Route {
+    const [steps, method] = [new StepBuilder(observers), this.#fallback];
+    const run = method
+      ? steps.toHandler(callSingleton, hooks)
+      : steps.observed((context) => unknownMessage(context.id), hooks);
+    return this.#route(run, owners, { method });
+  }
+
+  #route(run: Step, owners: Plugin[], endpoint: Partial<Endpoint> = {}): Route {
+    const { instance, method, registration } = endpoint;
+    const { info, type = Object, member = '', output, item } = registration ?? {};
+    const router = this.#router;
+    return {
+      id: info?.id,
+      run,
+      instance,
+      method,
+      type,
+      member,
+      router,
+      info,
+      output,
+      item,
+      owners,
+    };
   }
 }

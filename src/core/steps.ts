@@ -5,42 +5,51 @@ import { invalidPayload } from './refusals';
 import type { Rule } from './registry';
 import { isResponse, type MessageResponse } from './response';
 import { plainIssues, validatorOf, type Issue, type Schema, type SchemaResult } from './schema';
-import { isPending, resume, type Outcome, type Step } from './step';
+import { isPending, promised, unlessStopped, wait, type Outcome, type Step } from './step';
 import { isThenable } from './thenable';
 
-function refuse(issues: Parameters<typeof plainIssues>[0]): Outcome {
-  return invalidPayload(plainIssues(issues));
-}
+// The steps around a handler. In each the usual case is kept short enough for V8 to inline.
 
-export function withSchema(next: Step, schema: Schema): Step {
+/** Only a route's first schema sees the payload as it was sent. */
+export function withSchema(next: Step, schema: Schema, isFirst: boolean): Step {
   const standard = validatorOf(schema);
-  const proceed = (result: SchemaResult, context: Context): Outcome => {
-    if (result.issues) return refuse(result.issues);
-    context.payload = result.value;
-    return next(context);
-  };
-  return (context) => {
+  const check = (payload: unknown, context: Context): Outcome => {
     try {
-      const result = standard.validate(context.payload);
-      return isThenable(result) ? resume(result, context, proceed) : proceed(result, context);
+      const result = standard.validate(payload);
+      return isThenable(result) ? wait(result, context, resume) : proceed(result, context);
     } catch (error) {
       return context.fail(error);
     }
   };
+  const proceed = (result: SchemaResult, context: Context): Outcome => {
+    if (!result.issues) {
+      context.payload = result.value;
+      return next(context);
+    }
+    if (!isFirst || !holdsLoneValue(context)) return invalidPayload(plainIssues(result.issues));
+    return check((context.payload = (context.payload as unknown[])[0]), context);
+  };
+  const resume = unlessStopped(proceed);
+  return (context) => check(context.payload, context);
+}
+
+function holdsLoneValue({ payload, delivery }: Context): boolean {
+  if (!delivery?.isPositional || !Array.isArray(payload) || payload.length !== 1) return false;
+  return typeof payload[0] !== 'object' || payload[0] === null;
 }
 
 export function withRules(next: Step, rules: readonly Rule[]): Step {
-  if (rules.length === 0) return next;
   const proceed = (verdicts: unknown[], context: Context): Outcome => {
     const issues = verdicts.filter((verdict) => verdict !== undefined && verdict !== null);
     return issues.length > 0 ? invalidPayload(issues.map(toIssue)) : next(context);
   };
+  const resume = unlessStopped(proceed);
   return (context) => {
     const verdicts: unknown[] = [];
     try {
       for (const rule of rules) verdicts.push(rule(context.payload));
       return verdicts.some(isThenable)
-        ? resume(Promise.all(verdicts), context, proceed)
+        ? wait(Promise.all(verdicts), context, resume)
         : proceed(verdicts, context);
     } catch (error) {
       // Rules that started before the one that threw may yet reject.
@@ -56,22 +65,15 @@ function toIssue(verdict: unknown): Issue {
   throw new TypeError(`A rule returned ${show(verdict)}: return what is wrong, or undefined.`);
 }
 
-export function inOrder(hooks: readonly Hooks[]): Hooks[] {
-  return hooks.toSorted((first, second) => (first.order ?? 0) - (second.order ?? 0));
-}
-
-// The usual case, a hook that returns nothing, is kept short enough for V8 to inline a whole way.
-
-export function withBefore(next: Step, hooks: Hooks): Step {
-  if (!hooks.before) return next;
-  const hook = hooks as Required<Hooks>;
+export function withBefore(next: Step, hooks: Required<Hooks>): Step {
   const proceed = (returned: unknown, context: Context): Outcome =>
     isResponse(returned) ? returned : next(context);
+  const resume = unlessStopped(proceed);
   const heed = (returned: unknown, context: Context): Outcome =>
-    isThenable(returned) ? resume(returned, context, proceed) : proceed(returned, context);
+    isThenable(returned) ? wait(returned, context, resume) : proceed(returned, context);
   return (context) => {
     try {
-      const returned = hook.before(context);
+      const returned = hooks.before(context);
       return returned === undefined ? next(context) : heed(returned, context);
     } catch (error) {
       return context.fail(error);
@@ -79,57 +81,35 @@ export function withBefore(next: Step, hooks: Hooks): Step {
   };
 }
 
-export function withAfter(inner: Step, hooks: Hooks): Step {
-  if (!hooks.after) return inner;
-  const hook = hooks as Required<Hooks>;
+export function withAfter(inner: Step, hooks: Required<Hooks>): Step {
   const visit = (response: MessageResponse, context: Context): Outcome => {
     try {
-      const returned = hook.after(context, response);
+      const returned = hooks.after(context, response);
       return returned === undefined ? response : replace(returned, response, context);
     } catch (error) {
       return context.fail(error);
     }
   };
-  const visitLater = (outcome: Promise<MessageResponse>, context: Context): Outcome =>
-    outcome.then((response) => visit(response, context));
   return (context) => {
     const outcome = inner(context);
-    return isPending(outcome) ? visitLater(outcome, context) : visit(outcome, context);
+    return isPending(outcome) ? wait(outcome, context, visit) : visit(outcome, context);
   };
 }
 
 function replace(returned: unknown, response: MessageResponse, context: Context): Outcome {
-  if (isThenable(returned)) return replaceLater(returned, response, context);
-  return isResponse(returned) ? returned : response;
+  const choose = (value: unknown): MessageResponse => (isResponse(value) ? value : response);
+  return isThenable(returned) ? wait(returned, context, choose) : choose(returned);
 }
 
-async function replaceLater(
-  pending: PromiseLike<unknown>,
-  response: MessageResponse,
-  context: Context,
-): Promise<MessageResponse> {
-  try {
-    const returned = await pending;
-    return isResponse(returned) ? returned : response;
-  } catch (error) {
-    return context.fail(error);
-  }
-}
+const LATE_NEXT = 'An around hook called next() after it had answered: call it before returning.';
 
-export function withAround(inner: Step, hooks: Hooks): Step {
-  const around = hooks.around?.bind(hooks);
-  if (!around) return inner;
+export function withAround(inner: Step, hooks: Required<Hooks>): Step {
   return (context) => {
     let started: Promise<MessageResponse> | undefined;
     let isAnswered = false;
-    const start = (): Promise<MessageResponse> => {
-      // By now the controllers may be disposed.
-      if (isAnswered) return Promise.resolve(context.fail(new Error(LATE_NEXT)));
-      const outcome = inner(context);
-      // The hook is free to answer without waiting for this.
-      if (isPending(outcome)) context.hold(outcome);
-      return Promise.resolve(outcome);
-    };
+    // Once the hook has answered, the controllers may be disposed.
+    const next = (): Promise<MessageResponse> =>
+      (started ??= promised(isAnswered ? context.fail(new Error(LATE_NEXT)) : inner(context)));
     const refuse = (error: unknown): MessageResponse => {
       isAnswered = true;
       return context.fail(error);
@@ -141,13 +121,11 @@ export function withAround(inner: Step, hooks: Hooks): Step {
       throw new TypeError(problem);
     };
     try {
-      const returned = around(context, () => (started ??= start()));
+      const returned = hooks.around(context, next);
       if (!isThenable(returned)) return answer(returned);
-      return returned === started ? started : Promise.resolve(returned).then(answer).catch(refuse);
+      return returned === started ? started : wait(returned, context, answer, refuse);
     } catch (error) {
       return refuse(error);
     }
   };
 }
-
-const LATE_NEXT = 'An around hook called next() after it had answered: call it before returning.';

@@ -1,5 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { show } from '../core/id';
+import { checkOptions } from '../core/options';
+import { printError, warning } from '../core/report';
 import { isSchema, type Schema } from '../core/schema';
 import { isThenable, type Awaitable } from '../core/thenable';
 import { checkValue, type Constructor, type Side } from './declared-type';
@@ -73,6 +75,14 @@ export function defineStage(definition: {
   process: (input: unknown, context: StageContext) => unknown;
 }): object {
   const { name, nullable = false, order = 0 } = definition;
+  checkOptions('defineStage', definition, [
+    'name',
+    'input',
+    'output',
+    'nullable',
+    'order',
+    'process',
+  ]);
   const refuse = (problem: string): never => {
     throw new TypeError(`The stage ${show(name)} needs ${problem}.`);
   };
@@ -83,6 +93,11 @@ export function defineStage(definition: {
   }
   const sideOf = (which: 'input' | 'output'): Side => {
     const type = definition[which];
+    if (type === undefined && which in definition) {
+      printError(
+        warning(`The ${which} of the stage ${show(name)} is undefined, so nothing checks it.`),
+      );
+    }
     const isConstructor = typeof type === 'function' && type.prototype !== undefined;
     if (type !== undefined && !isSchema(type) && !isConstructor) {
       refuse(`a constructor or a Standard Schema as ${which}`);

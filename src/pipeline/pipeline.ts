@@ -1,3 +1,4 @@
+import { checkOptions } from '../core/options';
 import { retrySettings, type RetryOptions } from '../core/policies/retry';
 import { cancelledError } from '../core/refusals';
 import { checkSeams, indexOf, linkOf, PLAN, type Link, type Plan, type Subscriber } from './plan';
@@ -55,6 +56,7 @@ export class Pipeline<
     stages: Iterable<Stage<never, unknown, NoInfer<Resources>>>,
     options?: { resources?: Resources & object },
   ): Pipeline<In, Out, Resources> {
+    checkOptions('A pipeline', options, ['resources']);
     const links = Array.from(stages, (stage) => linkOf(stage)).sort((a, b) => a.order - b.order);
     checkSeams(links, 0, links.length);
     const resources = options?.resources && Object.freeze({ ...options.resources });
@@ -112,6 +114,11 @@ export class Pipeline<
 
   /** Returns a pipeline whose runs the subscriber observes. */
   subscribe(subscriber: Subscriber): this {
+    checkOptions('A subscriber', subscriber.constructor === Object ? subscriber : {}, [
+      'next',
+      'error',
+      'complete',
+    ]);
     return this.#with({ subscribers: [...this[PLAN].subscribers, subscriber] });
   }
 
@@ -132,9 +139,10 @@ export class Pipeline<
   async *stream(
     this: Pipeline<In, Out, Resources, Out, Many>,
     source: Iterable<In> | AsyncIterable<In>,
-    { context: shared, onError }: StreamOptions<In> = {},
+    options: StreamOptions<In> = {},
   ): AsyncGenerator<Out, void> {
-    const plan = this[PLAN];
+    checkOptions('stream', options, ['context', 'onError']);
+    const [plan, { context: shared, onError }] = [this[PLAN], options];
     for await (const item of source) {
       const context = new RunContext(shared, plan.resources);
       try {

@@ -46,7 +46,7 @@ export class RunContext implements StageContext {
   report(error: unknown): void {
     const shared = this.#shared;
     if (shared instanceof RunContext) shared.report(error);
-    else if (shared instanceof Context) shared.destination.host.report(error, shared);
+    else if (shared instanceof Context) shared.target.router.report(error, shared);
     else printError(error);
   }
 }

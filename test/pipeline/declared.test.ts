@@ -6,7 +6,13 @@ class Animal {}
 class Dog extends Animal {}
 
 const stage = (name, input?, output?, more = {}): any =>
-  defineStage({ name, input, output, process: (value) => value, ...more });
+  defineStage({
+    name,
+    ...(input && { input }),
+    ...(output && { output }),
+    process: (value) => value,
+    ...more,
+  });
 
 test('neighbours that cannot fit are refused when the pipeline is built, however it is', () => {
   const [text, number, loose] = [

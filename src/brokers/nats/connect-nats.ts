@@ -148,14 +148,14 @@ export async function connectNats(options: ConnectNatsOptions = {}): Promise<Nat
     await broker.close();
   };
   return {
-    ...createDispatcher(
-      (id, payload, given) => calls.start(id, payload, given, sendCall),
-      (id, payload, given) =>
+    ...createDispatcher({
+      dispatch: (id, payload, given) => calls.start(id, payload, given, sendCall),
+      publish: (id, payload, given) =>
         calls
           .start(id, payload, given, sendEvent)
           .then((response) => (response.ok ? [] : [response])),
-      (closeOptions) => (closing ??= close(closeOptions)),
-    ),
+      close: (closeOptions) => (closing ??= close(closeOptions)),
+    }),
     get status(): ConnectionStatus {
       return broker.status;
     },

@@ -1,11 +1,14 @@
-import { ExponentialBackoff, type IBackoff } from 'cockatiel';
-import { onAbort } from '../cancellation';
-import { LONGEST_DELAY } from '../deadline';
+import { onAbort, type Cancellation } from '../cancellation';
+import type { Context } from '../context';
+import { backoff, LONGEST_DELAY } from '../deadline';
 import type { ClassOrMethodDecorator } from '../decorate';
+import type { Call } from '../handler';
 import { show } from '../id';
 import { isMessageError } from '../message-error';
+import { checkOptions } from '../options';
 import { isResponse } from '../response';
-import { policyDecorator } from './policy';
+import { isThenable } from '../thenable';
+import { policyDecorator, stopIfTimeout } from './policy';
 
 export interface RetryOptions {
   /** How many more tries may follow the first. */
@@ -20,9 +23,52 @@ export interface RetryOptions {
 
 export type RetrySettings = { [Key in keyof RetryOptions]-?: NonNullable<RetryOptions[Key]> };
 
-export function retrySettings(given: number | RetryOptions): RetrySettings {
+/**
+ * Runs a handler again when it fails, with growing pauses. Its own refusals are final unless
+ * `when` says otherwise.
+ *
+ * Example: `@Retry({ retries: 3, delay: 50 })`
+ */
+export function Retry(retries: number | RetryOptions): ClassOrMethodDecorator {
+  return policyDecorator('Retry', (warn) => {
+    const settings = retrySettings(retries, warn);
+    return {
+      name: `Retry(${settings.retries})`,
+      wrap: (next) => (context) => tryOnce(next, context, new RetryBudget(settings), false),
+    };
+  });
+}
+
+function tryOnce(next: Call, context: Context, budget: RetryBudget, isRetry: boolean): unknown {
+  const attempt = context.fork(isRetry);
+  const retryOr = async (error: unknown, giveUp: () => unknown): Promise<unknown> => {
+    stopIfTimeout(error, attempt);
+    // Items that have been sent cannot be taken back.
+    const isPossible = context.running.stream !== 'flowing' && !context.stopped;
+    const isDue = isPossible && (await budget.spend(error, context.stopping));
+    return isDue ? tryOnce(next, context, budget, true) : giveUp();
+  };
+  const judge = (result: unknown): unknown =>
+    isResponse(result) && !result.ok ? retryOr(result.error, () => result) : result;
+  const recover = (error: unknown): unknown =>
+    retryOr(error, () => {
+      throw error;
+    });
+  try {
+    const result = next(attempt);
+    return isThenable(result) ? Promise.resolve(result).then(judge, recover) : judge(result);
+  } catch (error) {
+    return recover(error);
+  }
+}
+
+export function retrySettings(
+  given: number | RetryOptions,
+  warn?: (warning: unknown) => void,
+): RetrySettings {
   const options: Partial<RetryOptions> =
     typeof given === 'number' ? { retries: given } : { ...given };
+  checkOptions('A retry', options, ['retries', 'delay', 'maxDelay', 'when'], warn);
   const { retries, delay = 100, maxDelay = 30_000 } = options;
   const { when = (error: unknown): boolean => !isMessageError(error) } = options;
   if (retries === undefined || !Number.isInteger(retries) || retries < 0) {
@@ -39,66 +85,27 @@ export function retrySettings(given: number | RetryOptions): RetrySettings {
   return { retries, delay, maxDelay, when };
 }
 
-/**
- * The retries left to one message or one pipeline run. Cockatiel works out the pauses, but its own
- * retry loop cannot be woken from one, which would leave a timer behind a cancelled message.
- */
+/** The retries left to one message or one pipeline run. */
 export class RetryBudget {
   readonly #settings: RetrySettings;
-  #left: number;
-  #backoff: IBackoff<unknown> | undefined;
+  #spent = 0;
 
   constructor(settings: RetrySettings) {
     this.#settings = settings;
-    this.#left = settings.retries;
   }
 
   /** Spends a retry on `error` and waits out the pause. Resolves to whether to try again. */
-  async spend(error: unknown, signal: AbortSignal): Promise<boolean> {
-    const { delay, maxDelay, when } = this.#settings;
-    if (this.#left === 0 || signal.aborted || !when(error)) return false;
-    this.#left--;
-    const previous = this.#backoff ?? new ExponentialBackoff({ initialDelay: delay, maxDelay });
-    this.#backoff = previous.next(undefined);
-    await pause(this.#backoff.duration, signal);
+  async spend(error: unknown, signal: AbortSignal | Cancellation): Promise<boolean> {
+    const settings = this.#settings;
+    const { when } = settings;
+    if (this.#spent === settings.retries || signal.aborted || !when(error)) return false;
+    let wake!: () => void;
+    const woken = new Promise<void>((resolve) => (wake = resolve));
+    const timer = setTimeout(wake, backoff(this.#spent++, settings));
+    const stopListening = onAbort(signal, wake);
+    await woken;
+    clearTimeout(timer);
+    stopListening();
     return !signal.aborted;
   }
-}
-
-async function pause(milliseconds: number, signal: AbortSignal): Promise<void> {
-  let wake!: () => void;
-  const woken = new Promise<void>((resolve) => (wake = resolve));
-  const timer = setTimeout(wake, milliseconds);
-  const stopListening = onAbort(signal, wake);
-  await woken;
-  clearTimeout(timer);
-  stopListening();
-}
-
-/**
- * Runs a handler again when it fails, with growing pauses. Its own refusals are final unless
- * `when` says otherwise.
- *
- * Example: `@Retry({ retries: 3, delay: 50 })`
- */
-export function Retry(retries: number | RetryOptions): ClassOrMethodDecorator {
-  return policyDecorator('Retry', () => {
-    const settings = retrySettings(retries);
-    return {
-      async execute(work, signal): Promise<unknown> {
-        const budget = new RetryBudget(settings);
-        for (;;) {
-          let result: unknown;
-          try {
-            result = await work({ signal });
-          } catch (error) {
-            if (await budget.spend(error, signal)) continue;
-            throw error;
-          }
-          const refusal = isResponse(result) && !result.ok ? result.error : undefined;
-          if (!refusal || !(await budget.spend(refusal, signal))) return result;
-        }
-      },
-    };
-  });
 }

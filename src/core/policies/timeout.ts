@@ -1,8 +1,10 @@
-import { timeout, TimeoutStrategy } from 'cockatiel';
+import type { Context } from '../context';
 import { LONGEST_DELAY } from '../deadline';
 import type { ClassOrMethodDecorator } from '../decorate';
 import { show } from '../id';
-import { policyDecorator } from './policy';
+import type { ItemDeadline } from '../streams';
+import { isThenable } from '../thenable';
+import { isTimeout, policyDecorator } from './policy';
 
 /**
  * Answers `TIMEOUT` and aborts `context.signal` when a handler takes longer than this.
@@ -14,6 +16,145 @@ export function Timeout(milliseconds: number): ClassOrMethodDecorator {
     if (typeof milliseconds !== 'number' || !(milliseconds > 0 && milliseconds <= LONGEST_DELAY)) {
       throw new RangeError(`Give 1 to ${LONGEST_DELAY} milliseconds, not ${show(milliseconds)}.`);
     }
-    return timeout(milliseconds, { strategy: TimeoutStrategy.Aggressive, abortOnReturn: false });
+    const deadlines = new Deadlines(milliseconds);
+    return {
+      name: `Timeout(${milliseconds})`,
+      wrap: (next) => (context) => {
+        const deadline = new Deadline(deadlines, context);
+        const result = next(context);
+        return isThenable(result) ? deadline.race(result) : result;
+      },
+    };
   });
+}
+
+/** It has cockatiel's flag, so that `when` and breakers can tell it from other errors. */
+class TimedOut extends Error {
+  readonly isTaskCancelledError = true;
+}
+
+/** The time limit of one call. */
+class Deadline implements ItemDeadline {
+  due: number;
+  isListed = false;
+  earlier: Deadline | undefined = undefined;
+  later: Deadline | undefined = undefined;
+  readonly #all: Deadlines;
+  readonly #context: Context;
+  readonly #outer: ItemDeadline | undefined;
+  /** Both are set while the call is waited for. */
+  #work: PromiseLike<unknown> | undefined;
+  #reject: ((error: unknown) => void) | undefined;
+
+  constructor(all: Deadlines, context: Context) {
+    this.due = performance.now() + all.duration;
+    this.#all = all;
+    this.#context = context;
+    if (context.delivery?.items === undefined) return;
+    this.#outer = context.deadline;
+    context.deadline = this;
+  }
+
+  race(work: PromiseLike<unknown>): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      this.#work = work;
+      this.#reject = reject;
+      this.#all.add(this);
+      Promise.resolve(work).then(
+        (value) => {
+          this.#finish();
+          resolve(value);
+        },
+        (error: Error) => {
+          if (this.#finish()) reject(error);
+          // The answer has gone without this error, so here is its last chance to be seen.
+          else if (!isTimeout(error)) this.#context.fail(error);
+        },
+      );
+    });
+  }
+
+  expire(): void {
+    this.#context.running.outlast(this.#work as PromiseLike<unknown>);
+    this.#reject?.(new TimedOut(`The handler took longer than ${this.#all.duration} ms`));
+    this.#finish();
+  }
+
+  suspend(): void {
+    this.#all.remove(this);
+    this.#outer?.suspend();
+  }
+
+  restart(): void {
+    this.#all.remove(this);
+    this.due = performance.now() + this.#all.duration;
+    if (this.#reject) this.#all.add(this);
+    this.#outer?.restart();
+  }
+
+  /** Returns whether the call was still waited for. */
+  #finish(): boolean {
+    const wasAwaited = this.#reject !== undefined;
+    this.#work = this.#reject = undefined;
+    this.#all.remove(this);
+    return wasAwaited;
+  }
+}
+
+/** The deadlines of one decorator. They are all as long, so one timer serves them in turn. */
+class Deadlines {
+  readonly duration: number;
+  #first: Deadline | undefined;
+  #last: Deadline | undefined;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timerDue = 0;
+  /** A test may swap the clock, and the timer of the one before would never fire. */
+  #setBy: unknown;
+
+  constructor(duration: number) {
+    this.duration = duration;
+  }
+
+  add(deadline: Deadline): void {
+    let earlier = this.#last;
+    // A nested call starts later than the one that made it, but is listed first.
+    while (earlier && earlier.due > deadline.due) earlier = earlier.earlier;
+    const later = earlier ? earlier.later : this.#first;
+    deadline.isListed = true;
+    this.#join(earlier, deadline);
+    this.#join(deadline, later);
+    const isSet = this.#timer !== undefined && this.#setBy === setTimeout;
+    if (!isSet || deadline.due < this.#timerDue) this.#setTimer(performance.now());
+    else if (!earlier) this.#timer?.ref?.();
+  }
+
+  remove(deadline: Deadline): void {
+    if (!deadline.isListed) return;
+    this.#join(deadline.earlier, deadline.later);
+    deadline.isListed = false;
+    deadline.earlier = deadline.later = undefined;
+    // The timer stays for the next call, but must not keep the process alive.
+    if (!this.#first) this.#timer?.unref?.();
+  }
+
+  #join(earlier: Deadline | undefined, later: Deadline | undefined): void {
+    if (earlier) earlier.later = later;
+    else this.#first = later;
+    if (later) later.earlier = earlier;
+    else this.#last = earlier;
+  }
+
+  #setTimer(now: number): void {
+    if (this.#setBy === setTimeout) clearTimeout(this.#timer);
+    this.#timerDue = (this.#first as Deadline).due;
+    this.#setBy = setTimeout;
+    this.#timer = setTimeout(() => this.#expire(), Math.ceil(this.#timerDue - now));
+  }
+
+  #expire(): void {
+    this.#timer = undefined;
+    const now = Math.max(performance.now(), this.#timerDue);
+    while (this.#first && this.#first.due <= now) this.#first.expire();
+    if (this.#first) this.#setTimer(now);
+  }
 }

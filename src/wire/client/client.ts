@@ -92,13 +92,13 @@ export async function connectWith(
   const [sendCall, sendEvent] = [transmitter(false), transmitter(true)];
   let closing: Promise<void> | undefined;
   return {
-    ...createDispatcher(
-      (id, payload, callOptions) => calls.start(id, payload, callOptions, sendCall),
-      (id, payload, callOptions) =>
+    ...createDispatcher({
+      dispatch: (id, payload, callOptions) => calls.start(id, payload, callOptions, sendCall),
+      publish: (id, payload, callOptions) =>
         calls.start(id, payload, callOptions, sendEvent).then(listenersResponses),
-      (closeOptions?: CloseOptions) =>
+      close: (closeOptions?: CloseOptions) =>
         (closing ??= calls.close(closeOptions).finally(() => line.close())),
-    ),
+    }),
     get status(): ConnectionStatus {
       return line.status;
     },

@@ -1,0 +1,27 @@
+import type { Connection } from './connection';
+import type { Id } from './id';
+import type { Hooks } from './message-context';
+import type { Step } from './step';
+
+/** One stage on a route, with the hooks that it runs, if any. */
+export interface Stage {
+  kind: 'around' | 'after' | 'validation' | 'before' | 'handler';
+  hooks?: Hooks | undefined;
+}
+
+/** What this package's own tools watch besides messages. Global hooks carry one under `OBSERVER`. */
+export interface Observer {
+  /** Returns what to call when the connection has ended. */
+  onConnection?(connection: Connection, transport: string): () => void;
+  onPush?(connection: Connection, id: Id, payload: unknown): void;
+  /** The meta that carries the active trace along with a call. */
+  traceMeta?(): Record<string, string>;
+  /** Wraps a step, which holds all the steps inside it, as routes are built. */
+  instrument?(step: Step, stage: Stage): Step;
+}
+
+export const OBSERVER = Symbol.for('pigeonhole.observer');
+
+export function observersIn(hooks: readonly Hooks[]): Observer[] {
+  return hooks.flatMap((each) => (each as { [OBSERVER]?: Observer })[OBSERVER] ?? []);
+}

@@ -1,0 +1,108 @@
+import { isConnectionEvent } from '../connection';
+import type { Context } from '../context';
+import type { ClassOrMethodDecorator } from '../decorate';
+import { entry } from '../entry';
+import { show } from '../id';
+import type { MessageContext } from '../message-context';
+import { checkOptions } from '../options';
+import { failure } from '../response';
+import { policyDecorator } from './policy';
+import { keyOf } from './serial';
+
+interface RateLimitOptions<Payload> {
+  /** How many messages may run in any stretch of `per` milliseconds. */
+  limit: number;
+  per: number;
+  /** Whose count a message goes on. Default: its connection's, or on HTTP its address's. */
+  key?: ((payload: Payload, context: MessageContext<Payload>) => unknown) | undefined;
+}
+
+/** Keys that are text and have a message in their window. Past this, a new one is refused. */
+const MOST_KEYS = 100_000;
+
+/**
+ * Refuses what comes too fast with `OVERLOADED`, and says in `data.retryAfter` how long to wait.
+ *
+ * Example: `@RateLimit({ limit: 5, per: 1_000 })`
+ */
+export function RateLimit<Payload>(options: RateLimitOptions<Payload>): ClassOrMethodDecorator {
+  return policyDecorator('RateLimit', (warn) => {
+    checkOptions('@RateLimit', options, ['limit', 'per', 'key'], warn);
+    const { limit, per, key } = { ...options } as RateLimitOptions<unknown>;
+    if (!Number.isInteger(limit) || limit < 1) {
+      throw new RangeError(`Give limit as a whole number from 1 up, not ${show(limit)}.`);
+    }
+    if (!Number.isFinite(per) || per <= 0) {
+      throw new RangeError(`Give per as milliseconds above 0, not ${show(per)}.`);
+    }
+    if (key !== undefined && typeof key !== 'function') {
+      throw new TypeError('Give key as a function of the payload and the context.');
+    }
+    const byFront = new WeakMap<object, Windows>();
+    return {
+      name: `RateLimit(${limit} per ${per})`,
+      wrap: (next) => (context) => {
+        if (isConnectionEvent(context.id)) return next(context);
+        const windows = entry(byFront, context.target.router, () => new Windows(limit, per));
+        const retryAfter = windows.take(
+          key ? keyOf(key(context.payload, context)) : senderOf(context),
+        );
+        if (retryAfter === 0) return next(context);
+        const problem = `The limit is ${limit} in ${per} ms: try again in ${retryAfter} ms`;
+        return failure('OVERLOADED', problem, { limit, retryAfter });
+      },
+    };
+  });
+}
+
+/** Each POST is a session of its own, so there the address must do. */
+function senderOf(context: Context): unknown {
+  if (context.connection) return context.connection;
+  let first = context;
+  while (first.parent) first = first.parent;
+  const client = first.delivery?.client;
+  return client ? client.remoteAddress : context.session;
+}
+
+/** When a key's last messages ran: a ring, whose oldest entry is at `next`. */
+interface Window {
+  times: number[];
+  next: number;
+  endsAt: number;
+}
+
+class Windows {
+  readonly #limit: number;
+  readonly #per: number;
+  readonly #ofObjects = new WeakMap<object, Window>();
+  readonly #ofValues = new Map<unknown, Window>();
+  #sweepAt = 0;
+
+  constructor(limit: number, per: number) {
+    this.#limit = limit;
+    this.#per = per;
+  }
+
+  /** Counts a message and returns 0, or returns the milliseconds until one may run. */
+  take(key: unknown): number {
+    const now = performance.now();
+    const window = this.#windowOf(key, now);
+    const freeAt = window ? (window.times[window.next] ?? -Infinity) + this.#per : this.#sweepAt;
+    if (!window || freeAt > now) return Math.ceil(freeAt - now);
+    window.times[window.next] = now;
+    window.next = (window.next + 1) % this.#limit;
+    window.endsAt = now + this.#per;
+    return 0;
+  }
+
+  #windowOf(key: unknown, now: number): Window | undefined {
+    const fresh = (): Window => ({ times: [], next: 0, endsAt: 0 });
+    if (typeof key === 'object' && key !== null) return entry(this.#ofObjects, key, fresh);
+    const windows = this.#ofValues;
+    if (now >= this.#sweepAt) {
+      for (const [each, { endsAt }] of windows) if (endsAt <= now) windows.delete(each);
+      this.#sweepAt = now + Math.min(this.#per, 10_000);
+    }
+    return windows.size < MOST_KEYS ? entry(windows, key, fresh) : windows.get(key);
+  }
+}

@@ -1,0 +1,78 @@
+import { entry } from './entry';
+import { handlerStep, type Call } from './handler';
+import type { Hooks } from './message-context';
+import type { Observer, Stage } from './observer';
+import { policyFailure } from './policies/policy';
+import type { Registration } from './registry';
+import { cancellable, type Step } from './step';
+import { withAfter, withAround, withBefore, withRules, withSchema } from './steps';
+
+/**
+ * Joins steps from the inside out. Routes that have the same steps share them, which keeps
+ * thousands of routes in the CPU's cache.
+ */
+export class StepBuilder {
+  readonly #made = new Map<unknown, Map<unknown, Map<unknown, Step>>>();
+  readonly #observers: readonly Observer[];
+
+  constructor(observers: readonly Observer[]) {
+    this.#observers = observers;
+  }
+
+  toHandler(call: Call, hooks: Hooks[], registration?: Registration): Step {
+    const { schemas = [], rules = [], policies = [], output } = registration ?? {};
+    const recover = policies.length > 0 ? policyFailure : undefined;
+    let step = this.#once('handler', call, output, () => handlerStep(call, output, recover));
+    step = this.#withHooks('before', withBefore, step, hooks);
+    if (rules.length > 0) step = this.#staged(withRules(step, rules), { kind: 'validation' });
+    step = schemas.reduceRight(
+      (next: Step, schema, index) =>
+        index === 0
+          ? this.#once('validation', next, schema, () => withSchema(next, schema, true))
+          : this.#staged(withSchema(next, schema, false), { kind: 'validation' }),
+      step,
+    );
+    return this.observed(step, hooks);
+  }
+
+  /** With only the hooks that see every outcome. */
+  observed(inner: Step, hooks: Hooks[]): Step {
+    const step = this.#once(undefined, inner, undefined, () => cancellable(inner));
+    const visited = this.#withHooks('after', withAfter, step, hooks);
+    return this.#withHooks('around', withAround, visited, hooks);
+  }
+
+  #withHooks(
+    kind: keyof Hooks & Stage['kind'],
+    wrap: typeof withBefore,
+    innermost: Step,
+    all: Hooks[],
+  ): Step {
+    return all.reduceRight(
+      (inner: Step, hooks) =>
+        hooks[kind]
+          ? this.#once(kind, inner, hooks, () => wrap(inner, hooks as Required<Hooks>), hooks)
+          : inner,
+      innermost,
+    );
+  }
+
+  #once(
+    kind: Stage['kind'] | undefined,
+    inner: unknown,
+    part: unknown,
+    make: () => Step,
+    hooks?: Hooks,
+  ): Step {
+    const byInner = entry(entry(this.#made, kind, newMap), part, newMap);
+    return entry(byInner, inner, () => (kind ? this.#staged(make(), { kind, hooks }) : make()));
+  }
+
+  #staged(step: Step, stage: Stage): Step {
+    return this.#observers.reduce((inner, each) => each.instrument?.(inner, stage) ?? inner, step);
+  }
+}
+
+function newMap<Key, Value>(): Map<Key, Value> {
+  return new Map();
+}

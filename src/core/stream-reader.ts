@@ -1,0 +1,146 @@
+import { Cancellation, onAbort } from './cancellation';
+import type { ItemSink } from './streams';
+import { cancelledError } from './refusals';
+import { failure, success, type MessageResponse } from './response';
+import { promised, type Outcome } from './step';
+
+/** The end that makes the items, as a reader sees it. */
+export interface StreamSource {
+  /** The reader has finished with an item of this size, and is back for more. */
+  onTaken(bytes: number): void;
+  /** The reader has left. A `break` waits for what this returns. */
+  cancel(): unknown;
+}
+
+type Read = IteratorResult<MessageResponse, undefined>;
+
+const DONE: Read = Object.freeze({ done: true, value: undefined });
+
+/** What `stream` gives, wherever the handler runs. It starts at its first read and never throws. */
+export class StreamReader implements AsyncIterableIterator<MessageResponse> {
+  #open: ((reader: StreamReader) => StreamSource) | undefined;
+  readonly #signal: AbortSignal | undefined;
+  #source: StreamSource | undefined;
+  #stopListening: (() => void) | undefined;
+  readonly #buffer: { response: MessageResponse; bytes: number }[] = [];
+  readonly #reads: ((read: Read) => void)[] = [];
+  /** The size of the item that the reader has in hand. */
+  #inHand: number | undefined;
+  #hasEnded = false;
+
+  constructor(open: (reader: StreamReader) => StreamSource, signal: AbortSignal | undefined) {
+    this.#open = open;
+    this.#signal = signal;
+  }
+
+  /** How many items have arrived and not been read. */
+  get unread(): number {
+    return this.#buffer.length;
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  next(): Promise<Read> {
+    return new Promise((resolve) => {
+      this.#reads.push(resolve);
+      if (this.#open) this.#start(this.#open);
+      this.#serve();
+    });
+  }
+
+  async return(): Promise<Read> {
+    // While a read is pending, the handler may be waiting for something that takes hours.
+    const isBetweenItems = this.#reads.length === 0;
+    const cancelling = this.#leave(undefined);
+    if (isBetweenItems) await cancelling;
+    return DONE;
+  }
+
+  push(item: unknown, bytes: number): void {
+    if (this.#hasEnded) return;
+    this.#buffer.push({ response: success(item), bytes });
+    this.#serve();
+  }
+
+  /** The items that have arrived are still read. A failure follows them. */
+  end(response: MessageResponse): void {
+    if (this.#hasEnded) return;
+    this.#hasEnded = true;
+    if (!response.ok) this.#buffer.push({ response, bytes: 0 });
+    this.#serve();
+  }
+
+  #start(open: (reader: StreamReader) => StreamSource): void {
+    this.#open = undefined;
+    if (this.#signal?.aborted) return this.end(failure(cancelledError()));
+    this.#source = open(this);
+    if (!this.#signal) return;
+    try {
+      this.#stopListening = onAbort(this.#signal, () => this.#leave(failure(cancelledError())));
+    } catch {
+      this.#leave(failure('INTERNAL', 'The signal option is no AbortSignal'));
+    }
+  }
+
+  #leave(last: MessageResponse | undefined): unknown {
+    const source = this.#hasEnded ? undefined : this.#source;
+    const wasOver = this.#hasEnded && this.#buffer.length === 0;
+    this.#open = undefined;
+    this.#hasEnded = true;
+    this.#buffer.length = 0;
+    if (last && !wasOver) this.#buffer.push({ response: last, bytes: 0 });
+    this.#serve();
+    return source?.cancel();
+  }
+
+  #serve(): void {
+    while (this.#reads.length > 0) {
+      const taken = this.#inHand;
+      this.#inHand = undefined;
+      if (taken !== undefined && !this.#hasEnded) this.#source?.onTaken(taken);
+      const next = this.#buffer.shift();
+      if (!next && !this.#hasEnded) return;
+      this.#inHand = next?.bytes;
+      this.#reads.shift()?.(next ? { done: false, value: next.response } : DONE);
+    }
+    if (this.#hasEnded && this.#buffer.length === 0) this.#stopListening?.();
+  }
+}
+
+/** Whether the result of a streamed message is one more item, as a plain handler's is. */
+export function isLastItem(response: MessageResponse, wasOpened: boolean): boolean {
+  return response.ok && (!wasOpened || response.value !== undefined);
+}
+
+/** A stream within the process. The handler makes an item only when the reader asks for one. */
+export function streamLocally(
+  dispatch: (items: ItemSink, signal: Cancellation) => Outcome,
+  callersSignal: AbortSignal | undefined,
+): StreamReader {
+  return new StreamReader((reader) => {
+    const signal = new Cancellation();
+    let wasOpened = false;
+    let proceed: (() => void) | undefined;
+    const items: ItemSink = {
+      open: () => void (wasOpened = true),
+      write: (item) =>
+        new Promise((resolve) => {
+          proceed = resolve;
+          reader.push(item, 0);
+        }),
+    };
+    const ended = promised(dispatch(items, signal)).then((response) => {
+      if (isLastItem(response, wasOpened)) reader.push(response.unwrap(), 0);
+      reader.end(response);
+    });
+    return {
+      onTaken: () => proceed?.(),
+      cancel: () => {
+        signal.abort(callersSignal?.reason);
+        return Promise.all([ended, signal.lingering]);
+      },
+    };
+  }, callersSignal);
+}

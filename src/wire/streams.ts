@@ -1,0 +1,161 @@
+import { failure, success, type MessageResponse } from '../core/response';
+import { isLastItem, type StreamSource } from '../core/stream-reader';
+import type { ItemSink } from '../core/streams';
+import { tooLarge } from './rpc/wire-response';
+
+// Flow control for streams across any wire: the reader grants credit, and the writer spends it.
+
+/** How far a writer may run ahead of its reader. */
+export interface StreamWindow {
+  items: number;
+  bytes: number;
+}
+
+/** What our readers ask for. */
+export const STREAM_WINDOW: StreamWindow = { items: 256, bytes: 1024 * 1024 };
+
+/** A generator that never waits would otherwise keep the event loop to itself. */
+const ITEMS_A_TURN = 1024;
+
+function nextTurn(): Promise<void> {
+  return new Promise((resolve) => (globalThis.setImmediate ?? setTimeout)(resolve));
+}
+
+export interface ItemOutlet<Frame> {
+  /** `index` counts from 0. A throw ends the stream. */
+  encode(item: unknown, index: number): Frame;
+  send(frame: Frame): void;
+  /** While it is, nothing is sent. Call `resume` afterwards. */
+  readonly isBackedUp?: boolean;
+}
+
+/** Sends items while there is credit. One more may be made and held, to learn of the end. */
+export class StreamWriter<Frame extends { length: number }> implements ItemSink {
+  readonly #outlet: ItemOutlet<Frame>;
+  readonly #mostBytes: number;
+  #credit: number;
+  #count = 0;
+  #wasOpened = false;
+  /** The sizes of the items that the reader has not yet given credit for. */
+  readonly #sizes: number[] = [];
+  #bytes = 0;
+  #held: { frame: Frame; resolve: () => void } | undefined;
+
+  constructor(window: StreamWindow, outlet: ItemOutlet<Frame>) {
+    this.#outlet = outlet;
+    this.#credit = window.items;
+    this.#mostBytes = window.bytes;
+  }
+
+  get heldBytes(): number {
+    return this.#held?.frame.length ?? 0;
+  }
+
+  open(): void {
+    this.#wasOpened = true;
+  }
+
+  write(item: unknown): Promise<void> | undefined {
+    const frame = this.#outlet.encode(item, this.#count);
+    if (!this.#hasRoom()) return new Promise((resolve) => (this.#held = { frame, resolve }));
+    this.#send(frame);
+    return this.#count % ITEMS_A_TURN === 0 ? nextTurn() : undefined;
+  }
+
+  /** The reader has taken so many more items. */
+  grant(items: number): void {
+    this.#credit += items;
+    for (const size of this.#sizes.splice(0, items)) this.#bytes -= size;
+    this.resume();
+  }
+
+  resume(): void {
+    const held = this.#held;
+    if (!held || !this.#hasRoom()) return;
+    this.#held = undefined;
+    this.#send(held.frame);
+    held.resolve();
+  }
+
+  /**
+   * Sends a plain handler's result as the one item, and gives the stream's last word: a failure,
+   * or the count by which the reader knows that it has every item. Throws as `encode` does.
+   */
+  finish(response: MessageResponse): MessageResponse {
+    this.#held = undefined;
+    if (isLastItem(response, this.#wasOpened)) {
+      this.#send(this.#outlet.encode(response.unwrap(), this.#count));
+    }
+    return response.ok ? success({ items: this.#count }) : response;
+  }
+
+  #hasRoom(): boolean {
+    return this.#credit > 0 && this.#bytes < this.#mostBytes && !this.#outlet.isBackedUp;
+  }
+
+  #send(frame: Frame): void {
+    this.#credit--;
+    this.#count++;
+    if (this.#mostBytes !== Infinity) {
+      this.#sizes.push(frame.length);
+      this.#bytes += frame.length;
+    }
+    this.#outlet.send(frame);
+  }
+}
+
+/** The reader's half. It grants credit in lots, well before the writer has run out. */
+export function creditedSource(grant: (items: number) => void, cancel: () => void): StreamSource {
+  let [items, bytes] = [0, 0];
+  return {
+    cancel,
+    onTaken: (size): void => {
+      items++;
+      bytes += size;
+      if (items < STREAM_WINDOW.items / 2 && bytes < STREAM_WINDOW.bytes / 4) return;
+      const taken = items;
+      items = bytes = 0;
+      grant(taken);
+    },
+  };
+}
+
+/** Checks a stream's last word against the items that came, so that no gap passes for an end. */
+export function checkedEnd(response: MessageResponse, received: number): MessageResponse {
+  const count = response.ok ? (response.value as { items?: unknown } | null)?.items : undefined;
+  if (!response.ok || count === received) return response;
+  const problem =
+    typeof count === 'number'
+      ? `Only ${received} of the stream's ${count} items arrived`
+      : 'The other side does not serve streams: upgrade it';
+  return failure('UNAVAILABLE', problem);
+}
+
+/** No more than any encoding takes. The exact size is checked when the reply is written. */
+function leastBytes(value: unknown, levels = 64): number {
+  if (typeof value === 'string') return value.length + 1;
+  if (typeof value !== 'object' || value === null || levels === 0) return 1;
+  if (ArrayBuffer.isView(value)) return value.byteLength + 1;
+  if ('toJSON' in value) return 1;
+  const parts = Symbol.iterator in value ? [...(value as unknown[])] : Object.entries(value).flat();
+  return parts.reduce((sum: number, part) => sum + leastBytes(part, levels - 1), 1);
+}
+
+/** For a plain call: its result is the items as an array, within the size limit. */
+export function collectItems(limit: number): ItemSink {
+  const items: unknown[] = [];
+  let bytes = 0;
+  return {
+    write: (item) => {
+      if ((bytes += leastBytes(item)) > limit) throw tooLarge('reply', limit);
+      return items.push(item) % ITEMS_A_TURN === 0 ? nextTurn() : undefined;
+    },
+    end: () => items,
+  };
+}
+
+/** For a message that nobody answers: the generator still runs to its end. */
+export function discardItems(): ItemSink {
+  let count = 0;
+  return { write: () => (++count % ITEMS_A_TURN === 0 ? nextTurn() : undefined) };
+}
