@@ -25,7 +25,7 @@ export function handling(handle) {
 }
 
 /** Mosquitto cannot choose a port and say which. */
-async function freePort() {
+export async function freePort() {
   const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');
   const { port } = server.address() as any;
