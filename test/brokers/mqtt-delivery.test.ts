@@ -177,3 +177,33 @@ describeMqtt('a slow handler', () => {
     await until(() => broker.count('PUBACK from w') === 1);
   });
 });
+
+describeMqtt('a handler', () => {
+  test('that is a generator ends before the acknowledgement, and is answered as an array', async () => {
+    const [broker, ends] = [await startMosquitto(), []];
+    async function* count(length) {
+      let at = 0;
+      try {
+        while (at < length) yield at++;
+      } finally {
+        ends.push(at);
+      }
+    }
+    await broker.worker(handling(count), { clientId: 'w', maxMessageBytes: 200 });
+    await broker.publish('sensors/a', '5000');
+    await until(() => broker.count('PUBACK from w') === 1);
+    expect(ends).toEqual([5000]);
+    expect(await broker.ask('sensors/a', '3')).toEqual({ ok: true, value: [0, 1, 2] });
+    expect((await broker.ask('sensors/a', '1e15')).error.code).toBe('TOO_LARGE');
+    expect(ends).toHaveLength(3);
+  });
+
+  test('may close its worker, and its message is still acknowledged', async () => {
+    const broker = await startMosquitto();
+    const stop = async () => void (await worker.close({ timeout: Infinity }));
+    const { worker } = await broker.worker(handling(stop), { clientId: 'w' });
+    await broker.publish('sensors/a', '1');
+    await until(() => broker.count('DISCONNECT from w') === 1);
+    expect(broker.count('PUBACK from w')).toBe(1);
+  });
+});

@@ -52,6 +52,10 @@ export class Inbox {
     return this.#waiting !== undefined;
   }
 
+  isRunning(signal: unknown): boolean {
+    return this.#running.has(signal as Cancellation);
+  }
+
   /** Later messages are neither run nor acknowledged. */
   stopTaking(): void {
     this.#isTaking = false;
@@ -77,14 +81,17 @@ export class Inbox {
   #start({ packet, socket }: Arrival): void {
     const acknowledge = packet.qos === 1 ? this.#owe(socket, packet.messageId ?? 0) : undefined;
     const signal = new Cancellation();
-    const ended = this.#run(packet, signal).then((isDone) => {
+    let markEnded: () => void;
+    // Listed before it starts, because the handler itself may close the worker.
+    this.#running.set(signal, new Promise((resolve) => (markEnded = resolve)));
+    void this.#run(packet, signal).then((isDone) => {
       if (isDone) acknowledge?.();
       // Nothing behind it can be acknowledged either, so it would all run twice.
       else this.#isTaking = false;
       this.#running.delete(signal);
       this.#takeWaiting();
+      markEnded();
     });
-    this.#running.set(signal, ended);
   }
 
   /** Both versions of MQTT demand acknowledgements in the order of arrival (section 4.6). */

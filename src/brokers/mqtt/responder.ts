@@ -1,7 +1,7 @@
 import type { IPublishPacket } from 'mqtt';
 import type { Backend } from '../../core/backend';
 import type { Cancellation } from '../../core/cancellation';
-import { show, type Id } from '../../core/id';
+import { show } from '../../core/id';
 import { CODES } from '../../core/message-error';
 import { printable, throttled } from '../../core/report';
 import { failure, success, type MessageResponse } from '../../core/response';
@@ -9,6 +9,7 @@ import { describeCause } from '../../core/startup-error';
 import { isThenable } from '../../core/thenable';
 import { isDeeperThan, isLargerThan } from '../../wire/rpc/json';
 import { responseToJson, tooDeep, tooLarge, writeOrFail } from '../../wire/rpc/wire-response';
+import { collectItems, discardItems } from '../../wire/streams';
 import type { Broker } from './broker';
 import type { Levels } from './filters';
 import type { Settings } from './options';
@@ -17,8 +18,15 @@ import type { TopicRoute, Topics } from './topics';
 type Meta = Record<string, string>;
 
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
-/** How a message may end only because the app is closing. */
-const INTERRUPTIONS = ['CANCELLED', 'UNAVAILABLE', 'INTERNAL'];
+
+/** Whether a message may have ended so only because the app is closing. */
+function mayBeInterrupted(response: MessageResponse): boolean {
+  return !response.ok && ['CANCELLED', 'UNAVAILABLE', 'INTERNAL'].includes(response.error.code);
+}
+
+function summaryOf(responses: MessageResponse[]): MessageResponse {
+  return responses.find(mayBeInterrupted) ?? responses.find(({ ok }) => !ok) ?? success(undefined);
+}
 
 /** The sender writes the user properties, so they give way to what the broker vouches for. */
 function metaOf(packet: IPublishPacket, { names }: TopicRoute, levels: Levels): Meta {
@@ -69,12 +77,20 @@ export class Responder {
     const reading = this.#read(packet.payload as Buffer, meta);
     // With no pause, messages reach their handlers in the order of arrival.
     const read = isThenable(reading) ? await reading : reading;
-    const response = read.ok ? await this.#deliver(route.id, read.value, meta, signal) : read;
-    const isClosing = signal.aborted || !this.#backend.isOpen;
-    if (isClosing && !response.ok && INTERRUPTIONS.includes(response.error.code)) return false;
+    const isEvent = this.#events.has(String(route.id));
+    const isAsked = packet.properties?.responseTopic !== undefined;
+    const items =
+      isAsked && !isEvent ? collectItems(this.#settings.maxMessageBytes) : discardItems();
+    const delivery = { meta, signal, items };
+    let response = read;
+    if (read.ok && isEvent)
+      response = summaryOf(await this.#backend.publish(route.id, read.value, delivery, true));
+    else if (read.ok) response = await this.#backend.dispatch(route.id, read.value, delivery, true);
+    if ((signal.aborted || !this.#backend.isOpen) && mayBeInterrupted(response)) return false;
     const isAnswered = await this.#answer(packet, response);
-    // The core has reported an INTERNAL, and a sender that asked has been told of a refusal.
-    if (!response.ok && response.error.code !== 'INTERNAL' && !(isAnswered && read.ok)) {
+    // The core reports an INTERNAL and a listener's failure. A sender that asked has been told.
+    const isTold = read.ok && (isAnswered || isEvent);
+    if (!response.ok && response.error.code !== 'INTERNAL' && !isTold) {
       const { code, message } = response.error;
       const kind = read.ok ? (Object.hasOwn(CODES, code) ? code : 'refused') : `unread ${code}`;
       this.#warn(
@@ -106,18 +122,6 @@ export class Responder {
     } catch (cause) {
       return unreadable(cause);
     }
-  }
-
-  async #deliver(
-    id: Id,
-    payload: unknown,
-    meta: Meta,
-    signal: Cancellation,
-  ): Promise<MessageResponse> {
-    if (!this.#events.has(String(id)))
-      return this.#backend.dispatch(id, payload, { meta, signal }, true);
-    const responses = await this.#backend.publish(id, payload, { meta, signal }, true);
-    return responses.find(({ ok }) => !ok) ?? success(undefined);
   }
 
   /** Resolves to whether the sender asked for an answer, and could be given one. */

@@ -96,7 +96,10 @@ export async function serveMqtt(
     checkOptions('close', given, ['timeout'], report);
     const { timeout = DEFAULT_CLOSE_TIMEOUT } = given;
     checkTimeout('timeout', timeout);
-    await (closing ??= drain(timeout));
+    const callers = backend.callers();
+    closing ??= drain(timeout);
+    // A handler that waited for the close would wait for itself.
+    if (![...(await callers)].some((caller) => inbox.isRunning(caller?.signal))) await closing;
   };
   const stopFollowing = backend.onRoutesChange(() => Promise.resolve(responder.followRoutes()));
   const stopListening = backend.onClose(() => close());
