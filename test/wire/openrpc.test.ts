@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { openrpcDocument as metaSchema } from '@open-rpc/meta-schema';
 import Ajv from 'ajv';
 import { scope, type } from 'arktype';
-import { defineMessage, MessageId, MessageListener, MessageType } from 'pigeonhole';
+import { defineMessage, Internal, MessageId, MessageListener, MessageType } from 'pigeonhole';
 import { openRpcDocument } from 'pigeonhole/server';
 import * as v from 'valibot';
 import { z } from 'zod';
@@ -188,4 +188,13 @@ test('a field that JSON Schema cannot describe does not hide the others', async 
     { name: 'at', required: true, schema: {} },
     { name: 'name', required: true, schema: { type: 'string' } },
   ]);
+});
+
+test('an internal handler is left out', async () => {
+  @MessageType
+  class Admin {
+    @MessageId('open') open() {}
+    @MessageId('hidden') @Internal hidden() {}
+  }
+  expect(openRpcDocument((await start([Admin])).front).methods).toMatchObject([{ name: 'open' }]);
 });

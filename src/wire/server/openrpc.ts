@@ -76,7 +76,9 @@ export function openRpcDocument(
     },
   });
   const registrations = backendOf(front).registrations();
-  const methods = registrations.filter(({ info }) => !info.listener).map(describe);
+  const methods = registrations
+    .filter(({ info }) => !info.listener && !info.internal)
+    .map(describe);
   const schemas = components.all();
   return { openrpc: '1.3.2', info: { title, version }, methods, components: { schemas } };
 }
