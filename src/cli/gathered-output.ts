@@ -20,7 +20,7 @@ export class GatheredOutput {
   #size = 0;
   #text = '';
   #due = 0;
-  #whenIdle: NodeJS.Immediate | undefined;
+  #isAwaitingIdle = false;
 
   constructor(beforeWrite: () => void) {
     this.#beforeWrite = beforeWrite;
@@ -35,10 +35,13 @@ export class GatheredOutput {
     this.#text += line;
     if (this.#text.length > LONGEST_TEXT) this.#encode();
     if (++this.#count <= WRITTEN_SINGLY || performance.now() >= this.#due) return true;
-    this.#whenIdle ??= setImmediate(() => {
-      this.#whenIdle = undefined;
-      this.writeWhatFits();
-    });
+    if (!this.#isAwaitingIdle) {
+      this.#isAwaitingIdle = true;
+      setImmediate(() => {
+        this.#isAwaitingIdle = false;
+        this.writeWhatFits();
+      });
+    }
     return process.stdout.isTTY;
   }
 

@@ -65,21 +65,65 @@ export function declarationOn(holder: object): Declaration {
   return made;
 }
 
-export function ownDeclaration(type: object): Declaration | undefined {
+function writtenOn(type: object): Declaration | undefined {
   const metadata = Object.getOwnPropertyDescriptor(type, METADATA)?.value as object | undefined;
   return (metadata && storedOn(metadata)) ?? storedOn(type);
+}
+
+/** The class itself, or the one whose prototype a proxy or a wrapping function has taken over. */
+function unwrapped(type: object): object {
+  const { prototype } = type as { prototype?: { constructor?: { prototype?: unknown } } };
+  return prototype?.constructor?.prototype === prototype ? (prototype?.constructor ?? type) : type;
+}
+
+/**
+ * The class that a decorator above `@MessageType` replaced with this one. A replacing subclass has
+ * no name, or the original's, and reaches the original through a parameter: a plain one names it.
+ * A scan knows more, since whatever is exported under the original's name has replaced it.
+ */
+export function replacedBy(type: object, exportedAs?: string): object | undefined {
+  if (writtenOn(type)?.scope) return undefined;
+  if (unwrapped(type) !== type) return unwrapped(type);
+  const parent = Object.getPrototypeOf(type) as unknown;
+  if (typeof parent !== 'function') return undefined;
+  const names = lineageOf(parent).flatMap(({ name, scope }) => (scope ? [name] : []));
+  if (names.length === 0) return undefined;
+  const { name } = type as { name: string };
+  if (exportedAs !== name && exportedAs !== undefined && names.includes(exportedAs)) return parent;
+  const heading = Function.prototype.toString.call(type).split('{', 1)[0] as string;
+  const isNamed = heading
+    .split(/[^\p{ID_Continue}$]+/u)
+    .some((word) => word && names.includes(word));
+  return !isNamed && (name === '' || names.includes(name)) ? parent : undefined;
+}
+
+/** Makes a replacement the controller that its original was. It inherits all but the scope. */
+export function recordReplacement(type: object, original: object): void {
+  const marked = lineageOf(original).findLast(({ scope }) => scope);
+  if (!marked) return;
+  (writtenOn(type) ?? declarationOn(type)).scope = marked.scope;
+  // Routes and problems go by the class's name.
+  if ((type as { name: string }).name === '')
+    Reflect.defineProperty(type, 'name', { value: marked.name });
+}
+
+export function ownDeclaration(type: object): Declaration | undefined {
+  const written = writtenOn(type);
+  if (written?.scope) return written;
+  const original = replacedBy(type);
+  if (original && ownDeclaration(original)?.scope) recordReplacement(type, original);
+  return writtenOn(type);
 }
 
 /** The declarations of a class and its ancestors, the oldest first. */
 export function lineageOf(type: object): Declaration[] {
   const lineage: Declaration[] = [];
-  for (
-    let current: unknown = type;
-    typeof current === 'function' && current !== Function.prototype;
-    current = Object.getPrototypeOf(current)
-  ) {
-    const declaration = ownDeclaration(current);
-    if (declaration) lineage.unshift(declaration);
+  let current: unknown = type;
+  while (typeof current === 'function' && current !== Function.prototype) {
+    const declaration = writtenOn(current);
+    if (declaration && !lineage.includes(declaration)) lineage.unshift(declaration);
+    const inner = unwrapped(current);
+    current = inner === current ? Object.getPrototypeOf(current) : inner;
   }
   return lineage;
 }

@@ -4,13 +4,15 @@ import {
   observeDeclarations,
   ownDeclaration,
   recordFile,
+  recordReplacement,
+  replacedBy,
   type Declaration,
 } from '../core/declaration';
 import type { Class } from '../core/message-context';
 import { missingMessageType } from '../core/registry';
 import type { StartupProblem } from '../core/startup-error';
 import { failedToLoad } from './load-problem';
-import { ModuleLoader } from './module-loader';
+import type { ModuleLoader } from './module-loader';
 import { decoratingFile, traceDecorating } from './origin';
 import { withTypeScript } from './typescript-loader';
 
@@ -36,7 +38,7 @@ export function forgetModules(isForgotten: (file: string) => boolean): void {
 export async function loadModules(
   groups: readonly (readonly string[])[],
   owns: (file: string) => boolean,
-  query?: string,
+  loader: ModuleLoader,
 ): Promise<Findings> {
   const findings: Findings = { exports: new Map(), controllers: new Map(), problems: [] };
   const origins = new Map<Declaration, string>();
@@ -45,7 +47,6 @@ export async function loadModules(
   }
   const traces = new Map<Declaration, Error>();
   const stopObserving = observeDeclarations((each) => traces.set(each, traceDecorating()));
-  const loader = new ModuleLoader(query);
   for (const files of groups) {
     await withTypeScript(files, () => loadEach(files, loader, findings)).catch((cause: unknown) =>
       findings.problems.push(
@@ -103,10 +104,16 @@ function namedExports(exports: unknown): Map<string, unknown> {
 
 /** Each decorated class, with the files that export it. */
 function exportedClasses(findings: Findings): Map<Class, string[]> {
+  const all = new Set([...findings.exports.values()].flatMap((exports) => [...exports.values()]));
   const exported = new Map<Class, string[]>();
   for (const [file, exports] of findings.exports) {
-    for (const value of exports.values()) {
-      if (typeof value !== 'function' || !ownDeclaration(value)) continue;
+    for (const [name, value] of exports) {
+      if (typeof value !== 'function') continue;
+      const original = replacedBy(value, name);
+      // Beside the class that it was made from, an undecorated mixin is no second controller.
+      if (original && all.has(original)) continue;
+      if (original) recordReplacement(value, original);
+      if (!ownDeclaration(value)) continue;
       exported.set(value as Class, [...(exported.get(value as Class) ?? []), file]);
     }
   }

@@ -1,36 +1,47 @@
-import Module, { createRequire } from 'node:module';
 import { sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { ownsModuleSystem } from './host';
 import { forgetModules } from './load-modules';
+import { forgetRequired, nodeModule } from './node-module';
+import { ancestorsOf } from './paths';
 import { inheritVersion, ROOT, VERSION } from './version-hook';
 
-type ResolveContext = { parentURL?: string };
-
-/** Parts of `node:module` that Node 20's types lack. */
-const nodeModule = Module as typeof Module & {
-  _pathCache?: Record<string, string>;
-  registerHooks?: (hooks: {
-    resolve(
-      specifier: string,
-      context: ResolveContext,
-      next: (specifier: string, context: ResolveContext) => { url: string },
-    ): { url: string };
-  }) => void;
-};
-
 const versions = new Map<string, number>();
+/** The folders that `forgetTogether` has made ready for their next version. */
+const forgotten = new Set<string>();
 let isHooked = false;
 
 function hookImports(): void {
   if (isHooked || ownsModuleSystem()) return;
   isHooked = true;
   if (!nodeModule.registerHooks)
-    return Module.register('./version-hook.js', pathToFileURL(__filename));
+    return nodeModule.register('./version-hook.js', pathToFileURL(__filename));
   nodeModule.registerHooks({
     resolve: (specifier, context, next) =>
       inheritVersion(next(specifier, context), context.parentURL),
   });
+}
+
+function forget(folders: ReadonlySet<string>): void {
+  const isInFolders = (file: string): boolean =>
+    [...ancestorsOf(file)].some((each) => folders.has(each));
+  forgetModules(isInFolders);
+  forgetRequired(isInFolders);
+}
+
+/** Forgetting takes a pass over every module, so the folders that `reload` loads share one. */
+export async function forgetTogether(
+  folders: string[],
+  reload: () => Promise<void>,
+): Promise<void> {
+  const loaded = new Set(folders.filter((folder) => versions.has(folder)));
+  if (loaded.size > 0) forget(loaded);
+  for (const folder of loaded) forgotten.add(folder);
+  try {
+    await reload();
+  } finally {
+    for (const folder of loaded) forgotten.delete(folder);
+  }
 }
 
 /**
@@ -42,19 +53,8 @@ export function nextVersion(folder: string): string {
   versions.set(folder, version + 1);
   if (version === 0) return '';
 
-  const prefix = folder + sep;
-  const isInFolder = (file: string): boolean => file.startsWith(prefix);
-  forgetModules(isInFolder);
-  const { cache } = createRequire(__filename);
-  for (const file of Object.keys(cache)) {
-    // A native addon cannot be loaded twice.
-    if (isInFolder(file) && !file.endsWith('.node')) delete cache[file];
-  }
-  // Otherwise './rules' would still mean rules.js after that has become rules/index.js.
-  const paths = nodeModule._pathCache ?? {};
-  for (const [request, file] of Object.entries(paths)) if (isInFolder(file)) delete paths[request];
-
+  if (!forgotten.delete(folder)) forget(new Set([folder]));
   hookImports();
-  const root = pathToFileURL(prefix).href;
+  const root = pathToFileURL(folder + sep).href;
   return `?${new URLSearchParams({ [VERSION]: String(version), [ROOT]: root }).toString()}`;
 }

@@ -1,8 +1,9 @@
+import { statSync } from 'node:fs';
 import nativePath, { type PlatformPath } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { show } from '../core/id';
 
-// Each function takes the platform's rules, so that Windows's can be tested anywhere.
+// A function that takes the platform's rules does so that Windows's can be tested anywhere.
 
 /** An absolute path from a path, a file URL or the text of one. */
 export function toPath(location: string | URL, path: PlatformPath = nativePath): string {
@@ -24,4 +25,18 @@ export function* ancestorsOf(folder: string, path: PlatformPath = nativePath): G
   let current = folder;
   for (; path.dirname(current) !== current; current = path.dirname(current)) yield current;
   yield current;
+}
+
+export function isInstalled(file: string): boolean {
+  return /[\\/]node_modules[\\/]/.test(file);
+}
+
+/** Differs whenever the file does. Empty if it cannot be reached. */
+export function stampOf(file: string): string {
+  try {
+    const { ino, size, mtimeMs, ctimeMs } = statSync(file);
+    return [ino, size, mtimeMs, ctimeMs].join();
+  } catch {
+    return '';
+  }
 }

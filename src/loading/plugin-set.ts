@@ -5,6 +5,7 @@ import type { FrontController } from '../core/front-controller';
 import { describeCause, StartupError, type StartupProblem } from '../core/startup-error';
 import { openFolder } from './find-files';
 import { fingerprint, type FolderWatch } from './folder-watch';
+import { forgetTogether } from './module-cache';
 import { readPlugin, type PluginContents } from './read-plugin';
 
 export interface PluginChange {
@@ -44,14 +45,21 @@ export class PluginSet {
   async update(names: string[], which: 'all' | 'changed'): Promise<Map<string, StartupError>> {
     const refusals = new Map<string, StartupError>();
     const present = new Set(this.#present());
-    for (const name of names) {
-      if (!backendOf(this.#front).isOpen) return refusals;
-      try {
-        await (present.has(name) ? this.#load(name, which) : this.remove(name));
-      } catch (error) {
-        refusals.set(name, error instanceof StartupError ? error : this.#refusal(name, error));
-      }
-    }
+    const reloaded =
+      which === 'all' ? names.map((name) => openFolder(join(this.#folder, name))) : [];
+    await forgetTogether(
+      reloaded.filter((folder) => typeof folder === 'string'),
+      async () => {
+        for (const name of names) {
+          if (!backendOf(this.#front).isOpen) return;
+          try {
+            await (present.has(name) ? this.#load(name, which) : this.remove(name));
+          } catch (error) {
+            refusals.set(name, error instanceof StartupError ? error : this.#refusal(name, error));
+          }
+        }
+      },
+    );
     await this.#mountWaiting(refusals);
     return refusals;
   }

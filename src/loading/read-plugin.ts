@@ -1,35 +1,17 @@
-import { realpathSync, statSync } from 'node:fs';
-import { join, relative, sep } from 'node:path';
+import { relative, sep } from 'node:path';
 import type { Class, HooksSource } from '../core/message-context';
 import { readRegistry } from '../core/registry';
 import { describeCause, StartupError, type StartupProblem } from '../core/startup-error';
 import { findFiles } from './find-files';
 import { loadModules } from './load-modules';
 import { nextVersion } from './module-cache';
-import { readManifest } from './module-loader';
+import { ModuleLoader } from './module-loader';
+import { packageEntry } from './package-entry';
 import { isInside } from './paths';
 
 export interface PluginContents {
   controllers: Class[];
   hooks: HooksSource[];
-}
-
-const CONDITIONS = ['.', 'node', 'import', 'require', 'default'];
-
-function exportedPath(exports: unknown): unknown {
-  if (typeof exports !== 'object' || exports === null) return exports;
-  return exportedPath(Object.entries(exports).find(([key]) => CONDITIONS.includes(key))?.[1]);
-}
-
-/** A package holds sources, builds and tools side by side, so it is loaded by its entry alone. */
-function packageEntry(folder: string): string | undefined {
-  const manifest = readManifest(folder);
-  const entry = exportedPath(manifest?.exports) ?? manifest?.main;
-  if (typeof entry !== 'string') return undefined;
-  const file = [entry, `${entry}.js`, `${entry}/index.js`]
-    .map((candidate) => join(folder, candidate))
-    .find((path) => statSync(path, { throwIfNoEntry: false })?.isFile());
-  return file && realpathSync(file);
 }
 
 /** Loads the current version of the plugin in a real folder. Rejects with a `StartupError`. */
@@ -43,11 +25,12 @@ export async function readPlugin(plugin: string, folder: string): Promise<Plugin
     throw refusal([{ file: folder, message: describeCause(cause), remedy: 'Mend it.', cause }]);
   }
   const files = entry === undefined ? findFiles(folder, []) : [entry];
+  const listed = new Set(files);
   const owns = (file: string): boolean =>
     entry === undefined
-      ? files.includes(file)
+      ? listed.has(file)
       : isInside(folder, file) && !relative(folder, file).split(sep).includes('node_modules');
-  const findings = await loadModules([files], owns, nextVersion(folder));
+  const findings = await loadModules([files], owns, new ModuleLoader(nextVersion(folder)));
 
   const controllers = [...findings.controllers.keys()];
   const lists = [...findings.exports.values()].map((exports) => exports.get('globalHooks') ?? []);

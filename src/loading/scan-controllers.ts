@@ -4,6 +4,7 @@ import { readRegistry } from '../core/registry';
 import { StartupError, type StartupProblem } from '../core/startup-error';
 import { findFiles, openFolder } from './find-files';
 import { loadModules } from './load-modules';
+import { ModuleLoader } from './module-loader';
 import { toPath } from './paths';
 
 export interface ScanOptions {
@@ -23,6 +24,14 @@ export async function scanControllers(
   options: ScanOptions = {},
 ): Promise<Class[]> {
   checkOptions('scanControllers', options, ['ignore']);
+  return scanWith(new ModuleLoader(), folders, options);
+}
+
+export async function scanWith(
+  loader: ModuleLoader,
+  folders: string | URL | readonly (string | URL)[],
+  options: ScanOptions,
+): Promise<Class[]> {
   const ignore = [options.ignore ?? []].flat();
   const problems: StartupProblem[] = [];
   const filesByFolder = new Map<string, Set<string>>();
@@ -39,7 +48,7 @@ export async function scanControllers(
     groups.push(files.filter((file) => !seen.has(file) && seen.add(file)));
   }
 
-  const findings = await loadModules(groups, (file) => seen.has(file));
+  const findings = await loadModules(groups, (file) => seen.has(file), loader);
   problems.push(...findings.problems);
   const explained = [...findings.controllers.values()]
     .flat()

@@ -1,14 +1,17 @@
-import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
+import { hookMetadata } from './decorator-metadata';
 import { importedLoader, ownsModuleSystem, requiresTypeScript } from './host';
-import { ancestorsOf } from './paths';
+import { ModuleLoader } from './module-loader';
+import { nodeModule } from './node-module';
+import { asksForMetadata, nearestTsconfig, tsconfigFor } from './tsconfig';
 
-type Unregister = () => Promise<void>;
+/** Node's two module systems. */
+type System = 'require' | 'import';
+type Unregister = Partial<Record<System, () => unknown>>;
 
 interface Loader {
-  /** Which of Node's two module systems our tsx is registered for. */
-  serves: { require: boolean; import: boolean };
+  /** Which of them our tsx is registered for. */
+  serves: Record<System, boolean>;
   /** The host's, or that of the first file loaded. It stays in force for later imports. */
   tsconfig: string | undefined;
   /** Missing where the loader is the host's own tsx, which cannot be taken away. */
@@ -18,13 +21,9 @@ interface Loader {
 const ownRequire = createRequire(__filename);
 
 let loader: Loader | undefined;
+/** Whether our hooks come after the tsx that was registered last. */
+let isMetadataHooked = false;
 let lastVisit: Promise<unknown> = Promise.resolve();
-
-function nearestTsconfig(folder: string): string | undefined {
-  return [...ancestorsOf(folder)]
-    .map((ancestor) => join(ancestor, 'tsconfig.json'))
-    .find((candidate) => existsSync(candidate));
-}
 
 function hasTsx(): boolean {
   try {
@@ -54,6 +53,12 @@ function registerForRequire(tsconfig: string | undefined): () => void {
   }
 }
 
+function ensureMetadata(tsconfig: string | undefined): void {
+  if (isMetadataHooked || !asksForMetadata(tsconfig)) return;
+  isMetadataHooked = true;
+  hookMetadata();
+}
+
 async function registerTsx(
   serves: Loader['serves'],
   nearest: string | undefined,
@@ -63,10 +68,27 @@ async function registerTsx(
   const leaveRequire = serves.require ? registerForRequire(tsconfig) : undefined;
   // As an option, because Node 20 runs hooks on a thread with an old copy of the environment.
   const leaveImport = forImport?.register({ tsconfig });
-  return async () => {
-    leaveRequire?.();
-    await leaveImport?.();
+  if (leaveImport) isMetadataHooked = false;
+  ensureMetadata(tsconfig);
+  return {
+    ...(leaveRequire && { require: leaveRequire }),
+    ...(leaveImport && { import: leaveImport }),
   };
+}
+
+async function unregisterTsx(serves: Loader['serves'], unregister?: Unregister): Promise<void> {
+  if (serves.require) unregister?.require?.();
+  if (serves.import) await unregister?.import?.();
+}
+
+/** On Node 20 a hook for `import` stays for good and slows each later one, so CommonJS adds none. */
+function mayImport(files: readonly string[]): boolean {
+  const modules = new ModuleLoader('', true);
+  try {
+    return nodeModule.registerHooks !== undefined || files.some((file) => modules.isEsModule(file));
+  } catch {
+    return true; // Loading the file tells what is wrong with its package.json.
+  }
 }
 
 /** Resolves to nothing where the host's loader is left to choose the tsconfig of every file. */
@@ -95,19 +117,25 @@ export async function withTypeScript<T>(
 ): Promise<T> {
   const source = files.find((file) => file.endsWith('ts'));
   if (source === undefined || ownsModuleSystem()) return load();
-  const tsconfig = nearestTsconfig(dirname(source));
+  const tsconfig = tsconfigFor(source);
   // tsx holds one tsconfig at a time, so projects that have their own take turns.
   const visit = lastVisit.then(async (): Promise<{ loaded: T } | undefined> => {
     loader ??= await firstLoader(source, tsconfig);
-    if (!loader || tsconfig === undefined || tsconfig === loader.tsconfig) return undefined;
-    await loader.unregister?.();
+    if (!loader || tsconfig === undefined || tsconfig === loader.tsconfig) {
+      return void ensureMetadata(tsconfig);
+    }
+    const serves = { ...loader.serves, import: loader.serves.import && mayImport(files) };
+    await unregisterTsx(serves, loader.unregister);
     let leave: Unregister | undefined;
     try {
-      leave = await registerTsx(loader.serves, tsconfig);
+      leave = await registerTsx(serves, tsconfig);
       return { loaded: await load() };
     } finally {
-      await leave?.();
-      loader.unregister &&= await registerTsx(loader.serves, loader.tsconfig);
+      await unregisterTsx(serves, leave);
+      loader.unregister &&= {
+        ...loader.unregister,
+        ...(await registerTsx(serves, loader.tsconfig)),
+      };
     }
   });
   lastVisit = visit.catch(() => undefined);
