@@ -1,11 +1,18 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { jetstreamManager } from '@nats-io/jetstream';
-import { collect, describeNats, startBroker } from '../support/nats';
+import { collect, describeNats, numbersTo, startBroker } from '../support/nats';
 import { launch, ROOT, temporaryFolder } from '../support/project';
 import { sleep, until } from '../support/waiting';
 
 const MESSAGES = 10_000;
+
+/** A third of the messages are in groups, and a third are delayed. */
+const groupOf = (number) => (number % 3 === 1 ? `group ${number % 40}` : undefined);
+const optionsOf = (number) => ({
+  group: groupOf(number),
+  delay: number % 3 === 2 ? number / 2 : 0,
+});
 
 async function crashSite(durable) {
   const broker = await startBroker();
@@ -16,9 +23,12 @@ async function crashSite(durable) {
   const { streams } = await jetstreamManager(await broker.bare());
   const isEmpty = () =>
     sleep(50)
-      .then(() => streams.info('pigeonhole_job'))
+      .then(() => collect(streams.list()))
       .then(
-        ({ state }) => state.messages === 0,
+        (all) =>
+          all.every(
+            ({ config, state }) => /dead|attempt/.test(config.name) || state.messages === 0,
+          ),
         () => false,
       );
   return {
@@ -31,12 +41,14 @@ async function crashSite(durable) {
 }
 
 describeNats('crashes', () => {
-  test('a killed worker and a restart of the broker lose none of 10,000 messages', async () => {
+  test('a killed worker and a restart of the broker lose none of 10,000 messages, and no order', async () => {
     const { broker, client, startWorker, handled, emptied } = await crashSite({ ackWait: 2000 });
     const numbers = [...Array(MESSAGES).keys()];
     for (let start = 0; start < MESSAGES; start += 500) {
       await Promise.all(
-        numbers.slice(start, start + 500).map((each) => client.enqueue('count', each)),
+        numbers
+          .slice(start, start + 500)
+          .map((each) => client.enqueue('count', each, optionsOf(each))),
       );
     }
     // Stopped until all three are up, so that none is killed before it has work.
@@ -62,6 +74,11 @@ describeNats('crashes', () => {
     const seen = new Set(all);
     expect(numbers.filter((each) => !seen.has(each))).toEqual([]);
     expect(new Set(dead)).toEqual(new Set(numbers.filter((each) => each % 1000 === 999)));
+    for (const group of new Set(numbers.map(groupOf).filter(Boolean))) {
+      // A message may be repeated, but not after the next one.
+      const order = handled().filter((each) => groupOf(each) === group);
+      expect(order).toEqual([...order].sort((a, b) => a - b));
+    }
     process.stderr.write(
       `Of ${MESSAGES} queued messages, ${all.length - MESSAGES} were repeated.\n`,
     );
@@ -82,4 +99,24 @@ describeNats('crashes', () => {
       },
     ]);
   });
+
+  test.each([1, 3])(
+    'only the guilty message dies of its crashes (maxAttempts: %i)',
+    async (maxAttempts) => {
+      const { client, startWorker, handled, emptied } = await crashSite({
+        ackWait: 500,
+        maxAttempts,
+      });
+      for (const number of numbersTo(4)) await client.enqueue('neighbour', number);
+      await client.enqueue('slow poison', undefined, { group: 'a' });
+      await client.enqueue('slow poison');
+      for (const number of [4, 5]) await client.enqueue('neighbour', number, { group: 'a' });
+      let isOver = false;
+      for (const over = emptied().then(() => (isOver = true)); !isOver;)
+        await Promise.race([startWorker().ended, over]);
+      const dead = await collect(client.deadLetters());
+      expect(dead.map(({ id }) => id)).toEqual(['slow poison', 'slow poison']);
+      expect(new Set(handled())).toEqual(new Set(numbersTo(6)));
+    },
+  );
 });

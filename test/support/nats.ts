@@ -1,4 +1,6 @@
+import { jetstreamManager } from '@nats-io/jetstream';
 import { connect } from '@nats-io/transport-node';
+import { MessageId, MessageType } from 'pigeonhole';
 import { connectNats, serveNats } from 'pigeonhole/nats';
 import { defer, start } from './front';
 import { programPath } from './programs';
@@ -27,7 +29,9 @@ export async function startBroker({ config = '', jetStream = true } = {}) {
   const address = { servers: url, reconnectTimeWait: 50, reconnectJitter: 10 };
   return {
     url,
+    folder,
     stop,
+    signal: (name) => running.child.kill(name),
     startAgain,
     async worker(controllers, options = {}, frontOptions = {}) {
       const { front, errors } = await start(controllers, frontOptions);
@@ -40,13 +44,48 @@ export async function startBroker({ config = '', jetStream = true } = {}) {
       defer(() => client.close({ timeout: 0 }));
       return client;
     },
-    async bare() {
-      const connection = await connect({ ...address, maxReconnectAttempts: -1 });
+    async bare(options = {}) {
+      const connection = await connect({ ...address, maxReconnectAttempts: -1, ...options });
       defer(() => connection.close());
       return connection;
     },
   };
 }
+
+/** A controller whose one method handles all the ids. */
+export function handling(ids, handle) {
+  class Jobs {
+    run(payload, context) {
+      return handle(payload, context);
+    }
+  }
+  for (const id of ids) (MessageId(id) as any)(Jobs.prototype, 'run');
+  (MessageType as any)(Jobs);
+  return Jobs;
+}
+
+/** A broker with a durable client, and a view of its streams. */
+export async function startQueue({ config = '', options = {}, durable = {} } = {}) {
+  const broker = await startBroker({ config });
+  const bare = await broker.bare(options);
+  const manager = await jetstreamManager(bare);
+  const stored = async (kind) => (await manager.streams.info(`pigeonhole_${kind}`)).state.messages;
+  return {
+    broker,
+    bare,
+    manager,
+    stored,
+    emptied: (kind) => until(async () => (await stored(kind)) === 0),
+    client: await broker.client({ ...options, durable }),
+    work: (ids, handle, more = {}) =>
+      broker.worker([handling(ids, handle)], {
+        ...options,
+        durable: { delay: 10, ...durable, ...more },
+      }),
+  };
+}
+
+export const numbersTo = (count) => [...Array(count).keys()];
 
 export async function collect(items) {
   const all = [];

@@ -159,10 +159,11 @@ export class Scheduler {
       else this.#idle.delete(feed);
       if (canPull && feed.backlog === 0) feed.watch();
     }
-    for (const [index, feed] of busy.entries()) {
+    // Feeds take turns. Smaller shares would cost a pull for each message.
+    const share = Math.ceil(this.#concurrency / Math.min(busy.length, 2));
+    for (const feed of busy) {
       if (room <= 0) return;
-      const share = feed.kind === 'group' ? 1 : Math.ceil(room / (busy.length - index));
-      feed.fetch(Math.min(share, feed.backlog));
+      feed.fetch(feed.kind === 'group' ? 1 : Math.min(share, room, feed.backlog));
       room -= feed.fetching;
       this.#idle.delete(feed);
       this.#fetching.add(feed);
