@@ -164,7 +164,7 @@ describeNats('brokers as operators run them', () => {
     ['is frozen', 'SIGSTOP', { pingInterval: 200, timeout: 500 }],
     ['is a lame duck', 'SIGUSR2', {}],
   ])('a worker leaves a server that %s', async (_, signal, options) => {
-    const config = 'lame_duck_grace_period: 2m\nlame_duck_duration: 3m';
+    const config = 'lame_duck_grace_period: "2m"\nlame_duck_duration: "3m"';
     const [first, second] = [await startBroker({ config }), await startBroker()];
     await first.worker(echo(), { servers: [first.url, second.url], noRandomize: true, ...options });
     const client = await second.client();

@@ -1,4 +1,3 @@
-import { MessageId, MessageType, Timeout } from 'pigeonhole';
 import { collect, describeNats, handling, numbersTo, startQueue } from '../support/nats';
 import { gate, sleep, until } from '../support/waiting';
 
@@ -41,38 +40,33 @@ describeNats("a worker's room", () => {
     expect(ran.indexOf('one')).toBeLessThan(199);
   });
 
-  test('a handler that runs on after its timeout keeps its room', async () => {
-    const [{ broker, client, stored }, done, ran] = [await startQueue(), gate(), []];
-    @MessageType
-    class Slow {
-      @MessageId('slow')
-      @Timeout(10)
-      run(number) {
-        ran.push(number);
-        return done.opened;
-      }
-    }
-    await broker.worker([Slow], { durable: { concurrency: 1, maxAttempts: 1 } });
-    for (const number of [1, 2]) await client.enqueue('slow', number);
-    await until(async () => (await stored('dead')) > 0);
-    await sleep(100);
-    expect(ran).toEqual([1]);
+  test('a generator runs to its end before its message is acknowledged', async () => {
+    const [{ work, client, stored, emptied }, done, steps] = [await startQueue(), gate(), []];
+    await work(['export'], async function* (_, { attempt }) {
+      yield steps.push(attempt);
+      yield await done.opened;
+      if (attempt === 1) throw new Error('half way');
+      steps.push('end');
+    });
+    await client.enqueue('export');
+    await until(() => steps.length > 0);
+    expect(await stored('job')).toBe(1);
     done.open();
-    await until(() => ran.length === 2);
+    await emptied('job');
+    expect(steps).toEqual([1, 2, 'end']);
   });
 
   test('a message for an id that was unmounted waits for the next mount', async () => {
-    const [{ work, client, stored }, attempts] = [await startQueue(), []];
+    const [{ work, client, stored, manager }, attempts] = [await startQueue(), []];
     const { front } = await work(['other'], () => 0, { maxAttempts: 1 });
-    const plugin = () => ({
-      name: 'late',
-      controllers: [handling(['late'], (_, { attempt }) => attempts.push(attempt))],
-    });
-    await front.mount(plugin());
+    const late = [handling(['late'], (_, { attempt }) => attempts.push(attempt))];
+    await front.mount('late', late);
+    const consumers = () => collect(manager.consumers.list('pigeonhole_job'));
+    await until(async () => (await consumers()).every((each) => each.num_waiting === 1));
     await front.unmount('late');
     await client.enqueue('late');
     await until(async () => (await stored('attempt')) === 1);
-    await front.mount(plugin());
+    await front.mount('late', late);
     await until(() => attempts.length > 0);
     expect(attempts).toEqual([1]);
   });

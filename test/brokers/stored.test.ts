@@ -68,7 +68,7 @@ async function restored({ streams }) {
   const broker = await startBroker();
   const manager = await jetstreamManager(await broker.bare());
   for (const { config, consumers, messages } of streams) {
-    await manager.streams.add(config);
+    await manager.streams.add({ ...config });
     for (const consumer of consumers) await manager.consumers.add(config.name, consumer);
     for (const { subject, body, headers: fields } of messages) {
       const set = headers();

@@ -1,4 +1,5 @@
 import type { Msg, Subscription } from '@nats-io/transport-node';
+import { isConnectionEvent } from '../../core/connection';
 import { idOf, type Target } from '../../core/definition';
 import type { Registration } from '../../core/registry';
 import type { Broker } from './broker';
@@ -75,6 +76,7 @@ export class Subscriptions {
     ];
     const listeners = new Map<string, string[]>();
     for (const { id, listener, controller, method } of routes.map(({ info }) => info)) {
+      if (listener && isConnectionEvent(id)) continue;
       if (listener)
         listeners.set(String(id), [
           ...(listeners.get(String(id)) ?? []),

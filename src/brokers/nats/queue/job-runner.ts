@@ -1,10 +1,10 @@
 import { JetStreamApiCodes } from '@nats-io/jetstream';
 import type { Backend } from '../../../core/backend';
 import { Cancellation } from '../../../core/cancellation';
-import { finishesWithin } from '../../../core/deadline';
 import { show, type Id } from '../../../core/id';
 import { expectedError, type BuiltInCode, type MessageError } from '../../../core/message-error';
 import { throttled } from '../../../core/report';
+import { discardItems } from '../../../wire/streams';
 import { openEnvelope } from '../envelope';
 import { textOf } from '../subjects';
 import { Attempts, lossesOf, NO_HISTORY, verdictOn, type History } from './attempts';
@@ -90,8 +90,8 @@ export class JobRunner {
   }
 
   async run(task: Task, id: Id): Promise<void> {
-    const { job, feed, history } = task;
-    const { maxAttempts, maxDepth, ackWait } = this.#limits;
+    const { job, history } = task;
+    const { maxAttempts, maxDepth } = this.#limits;
     const opened = openEnvelope(job.message.data, maxDepth);
     if (opened.error) return this.#bury(task, opened.error, history.failed + 1);
     if (
@@ -105,15 +105,11 @@ export class JobRunner {
     const signal = new Cancellation();
     const attempt = Math.max(1, job.deliveries - history.returned);
     this.#signals.add(signal);
-    const response = await this.#backend.dispatch(id, payload, { meta, attempt, signal }, true);
+    const delivery = { meta, attempt, signal, items: discardItems() };
+    const response = await this.#backend.dispatch(id, payload, delivery, true);
     this.#signals.delete(signal);
-    // A handler that timed out may run on. It keeps its room, and its group's turn, but not for ever.
-    const lingering =
-      signal.lingering && !signal.aborted && finishesWithin(signal.lingering, ackWait);
-    if (lingering && feed?.kind === 'group') await lingering;
     if (response.ok) this.#finish(job);
     else await this.#fail(task, response.error);
-    if (lingering) await lingering;
   }
 
   /** Notes that this delivery is no attempt. Resolves to whether it could. */
