@@ -1,18 +1,42 @@
+import type { Msg } from '@nats-io/transport-node';
 import { isId, show } from '../../core/id';
 import { expectedError, type MessageError } from '../../core/message-error';
+import { failure, type MessageResponse } from '../../core/response';
 import { decodeUtf8 } from '../../wire/framing/framer';
 import { messageFields, payloadJson, type Outgoing } from '../../wire/rpc/envelope';
 import { isDeeperThan, isMeta, isRecord } from '../../wire/rpc/json';
-import { tooDeep } from '../../wire/rpc/wire-response';
+import { responseFromJson, tooDeep } from '../../wire/rpc/wire-response';
 
 /** Queued and dead messages outlive releases: a new version must go on reading the old ones. */
 const FORMAT_VERSION = 1;
+/** A version of its own, so that a worker that knows no streams refuses it and runs nothing. */
+export const STREAM_VERSION = 'stream 1';
+
+const NO_RESPONDERS = 503;
+
+/** What a reader asks for. A worker trusts none of it. */
+export interface StreamRequest {
+  items?: unknown;
+  bytes?: unknown;
+  heartbeat?: unknown;
+}
 
 /** All travels in the body, where any text is safe, as it is not in a subject or a header. */
 export function envelopeOf(message: Outgoing, group?: string): Buffer {
   const fields = messageFields(message, payloadJson(message));
   const groupField = group === undefined ? '' : `,"group":${JSON.stringify(group)}`;
   return Buffer.from(`{"v":${FORMAT_VERSION},${fields}${groupField}}`);
+}
+
+export function streamEnvelopeOf(message: Outgoing, request: StreamRequest): Buffer {
+  const fields = messageFields(message, payloadJson(message));
+  return Buffer.from(`{"v":"${STREAM_VERSION}",${fields},"stream":${JSON.stringify(request)}}`);
+}
+
+export function responseIn(reply: Msg): MessageResponse {
+  if (reply.data.length > 0 || reply.headers?.code !== NO_RESPONDERS)
+    return responseFromJson(jsonIn(reply.data));
+  return failure('UNAVAILABLE', 'No worker handles this id: check the id and the prefix');
 }
 
 /** `undefined` if the bytes are not JSON in UTF-8. */
@@ -25,7 +49,13 @@ export function jsonIn(bytes: Uint8Array): unknown {
 }
 
 export type Opened =
-  { message: Outgoing; group: string | undefined; error?: undefined } | { error: MessageError };
+  | {
+      message: Outgoing;
+      group: string | undefined;
+      stream: StreamRequest | undefined;
+      error?: undefined;
+    }
+  | { error: MessageError };
 
 export function openEnvelope(bytes: Uint8Array, maxDepth?: number): Opened {
   const unreadable = (reason: string): Opened => ({
@@ -34,12 +64,17 @@ export function openEnvelope(bytes: Uint8Array, maxDepth?: number): Opened {
   const envelope = jsonIn(bytes);
   if (!isRecord(envelope)) return unreadable('it is not a JSON object in UTF-8');
   const { v, id, payload, meta, group } = envelope;
-  if (v !== FORMAT_VERSION) {
+  const stream = v === STREAM_VERSION && isRecord(envelope.stream) ? envelope.stream : undefined;
+  if (v !== FORMAT_VERSION && !stream) {
     return unreadable(`its format version is ${show(v)}, and this release reads ${FORMAT_VERSION}`);
   }
   if (!isId(id)) return unreadable('it has no valid id');
   if (meta !== undefined && !isMeta(meta)) return unreadable('its meta is not a map of strings');
   if (maxDepth !== undefined && isDeeperThan(payload, maxDepth))
     return { error: tooDeep(maxDepth) };
-  return { message: { id, payload, meta }, group: typeof group === 'string' ? group : undefined };
+  return {
+    message: { id, payload, meta },
+    group: typeof group === 'string' ? group : undefined,
+    stream,
+  };
 }

@@ -37,7 +37,7 @@ const CLIENT_OPTIONS = Object.keys({
 /** One object often serves a worker and a client, so each side takes the other's options too. */
 const OPTIONS = [
   ...['connection', 'prefix', 'onStatus', 'durable'],
-  ...['service', 'broadcast', 'maxInFlight', 'maxDepth'],
+  ...['service', 'broadcast', 'maxInFlight', 'maxStreams', 'maxDepth'],
   ...['meta', 'onError'],
   ...CLIENT_OPTIONS,
 ];

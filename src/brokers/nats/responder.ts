@@ -4,13 +4,18 @@ import type { Id } from '../../core/id';
 import { failure, type MessageResponse } from '../../core/response';
 import type { Backend } from '../../core/backend';
 import { isPending } from '../../core/step';
+import type { Outgoing } from '../../wire/rpc/envelope';
 import { responseToJson, tooLarge, writeOrFail } from '../../wire/rpc/wire-response';
+import { collectItems, discardItems } from '../../wire/streams';
 import type { Broker } from './broker';
-import { openEnvelope } from './envelope';
+import { openEnvelope, type StreamRequest } from './envelope';
+import { WorkerStreams } from './streams/worker-streams';
 
 export interface ResponderLimits {
   /** Calls and events that this worker runs at once. Default: 1,024. */
   maxInFlight: number;
+  /** Streams that this worker has open at once. Default: 1,024. */
+  maxStreams: number;
   /** Levels of nesting in a payload. Default: 64. */
   maxDepth: number;
 }
@@ -19,6 +24,7 @@ const MOST_BACKLOG_BYTES = 16 * 1024 * 1024;
 
 /** Runs the calls and events that reach a worker. The subject names the id; the body cannot. */
 export class Responder {
+  readonly streams: WorkerStreams;
   readonly #backend: Backend;
   readonly #broker: Broker;
   readonly #limits: ResponderLimits;
@@ -33,6 +39,10 @@ export class Responder {
     this.#backend = backend;
     this.#broker = broker;
     this.#limits = limits;
+    // Later, because a stream may open in the middle of starting a message.
+    this.streams = new WorkerStreams(backend, broker, () =>
+      queueMicrotask(() => this.#startEvents()),
+    );
   }
 
   call(id: Id, request: Msg): void {
@@ -43,9 +53,11 @@ export class Responder {
     }
     const opened = openEnvelope(request.data, maxDepth);
     if (opened.error) return this.#reply(request, failure(opened.error));
+    if (opened.stream) return this.#stream(id, opened.message, opened.stream, request);
     const { payload, meta } = opened.message;
     const signal = new Cancellation();
-    const outcome = this.#backend.dispatch(id, payload, { meta, signal }, true);
+    const items = collectItems(this.#broker.maxPayload);
+    const outcome = this.#backend.dispatch(id, payload, { meta, signal, items }, true);
     if (!isPending(outcome)) return this.#reply(request, outcome);
     const subject = request.reply ?? '';
     this.#byReplySubject.set(subject, signal);
@@ -67,25 +79,37 @@ export class Responder {
   }
 
   get isBusy(): boolean {
-    return this.#byReplySubject.size > 0;
+    return this.#byReplySubject.size + this.streams.count > 0;
   }
 
   cancel(replySubject: string): void {
     this.#byReplySubject.get(replySubject)?.abort();
+    this.streams.cancel(replySubject);
   }
 
   cancelAll(): void {
     for (const { event } of this.#backlog) this.#drop(event, 'The worker closed');
     this.#backlog.clear();
     for (const signal of this.#running.values()) signal.abort();
+    this.streams.cancelAll();
   }
 
   async drain(): Promise<void> {
+    await this.streams.drain();
     while (this.#running.size > 0) await Promise.all(this.#running.keys());
   }
 
+  #stream(id: Id, message: Outgoing, asked: StreamRequest, request: Msg): void {
+    const { maxStreams: limit } = this.#limits;
+    const reply = (response: MessageResponse): void => this.#reply(request, response);
+    if (this.streams.count < limit)
+      this.streams.start(id, message, asked, request.reply ?? '', reply);
+    else
+      reply(failure('OVERLOADED', `The worker has its limit of ${limit} open streams`, { limit }));
+  }
+
   #hasRoom(): boolean {
-    return this.#running.size + this.#lingering < this.#limits.maxInFlight;
+    return this.#running.size + this.#lingering + this.streams.starting < this.#limits.maxInFlight;
   }
 
   #startEvents(): void {
@@ -101,7 +125,10 @@ export class Responder {
       }
       const { payload, meta } = opened.message;
       const signal = new Cancellation();
-      this.#track(this.#backend.publish(id, payload, { meta, signal }, true), signal);
+      this.#track(
+        this.#backend.publish(id, payload, { meta, signal, items: discardItems() }, true),
+        signal,
+      );
     }
   }
 

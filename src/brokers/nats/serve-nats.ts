@@ -41,7 +41,10 @@ export async function serveNats(
   const backend = backendOf(front);
   checkNatsOptions('serveNats', options, backend.report);
   const durable = options.durable === true ? {} : options.durable || undefined;
-  const limits = withLimits({ maxInFlight: 1024, maxDepth: DEFAULT_DEPTH }, options);
+  const limits = withLimits(
+    { maxInFlight: 1024, maxStreams: 1024, maxDepth: DEFAULT_DEPTH },
+    options,
+  );
   const jobLimits = { ...withLimits(DEFAULT_JOB_LIMITS, durable ?? {}), maxDepth: limits.maxDepth };
   const broker = await Broker.open(options, backend.report);
   let streams: Streams | undefined;

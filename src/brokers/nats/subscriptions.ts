@@ -73,6 +73,11 @@ export class Subscriptions {
         queue: undefined,
         receive: (message) => responder.cancel(message.string()),
       },
+      {
+        subject: responder.streams.subject,
+        queue: undefined,
+        receive: (message) => responder.streams.credit(message),
+      },
     ];
     const listeners = new Map<string, string[]>();
     for (const { id, listener, controller, method } of routes.map(({ info }) => info)) {
