@@ -100,7 +100,7 @@ describeNats('brokers as operators run them', () => {
   });
 
   test('a lost store is made again, and so is a consumer that was deleted or limited', async () => {
-    const [{ work, client, broker, manager, emptied }, ran] = [await startQueue(), []];
+    const [{ work, client, broker, bare, manager, emptied }, ran] = [await startQueue(), []];
     await work(['x'], () => ran.push(0), { ackWait: 900 });
     const runEachKind = async () => {
       for (const options of KINDS) await client.enqueue('x', 0, options);
@@ -110,11 +110,13 @@ describeNats('brokers as operators run them', () => {
     await broker.stop();
     rmSync(join(broker.folder, 'jetstream'), { recursive: true });
     await broker.startAgain();
-    await until(() =>
-      manager.getAccountInfo().then(
-        () => client.status === 'connected',
-        () => false,
-      ),
+    await until(
+      () =>
+        client.status === 'connected' &&
+        bare.rtt().then(
+          () => true,
+          () => false,
+        ),
     );
     await runEachKind();
     const [{ name, config }] = await collect(manager.consumers.list('pigeonhole_job'));
