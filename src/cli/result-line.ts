@@ -8,7 +8,10 @@ import { paint, say } from './terminal';
 const NARROWEST_ID_COLUMN = 16;
 
 function asJson(id: unknown, response: MessageResponse): string {
-  return `{"id":${toJson(id)},${responseToJson(response).slice(1)}`;
+  const head = `{"id":${Number.isFinite(id) ? (id as number) : toJson(id)},`;
+  // Cutting a text copies it, which shows in a run of a million successes.
+  if (response.ok) return `${head}"ok":true,"value":${toJson(response.value)}}`;
+  return head + responseToJson(response).slice(1);
 }
 
 function asText(id: unknown, response: MessageResponse): string {

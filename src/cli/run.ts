@@ -30,7 +30,7 @@ async function openInput(file: string | undefined): Promise<Input> {
     const stats = await handle.stat();
     if (stats.isDirectory()) throw new Error('it is a folder');
     // Larger chunks would outlive collections, and be freed late.
-    const stream = handle.createReadStream({ highWaterMark: 16 * 1024 });
+    const stream = handle.createReadStream({ highWaterMark: 32 * 1024 });
     return { stream, fraction: () => (stats.size > 0 ? stream.bytesRead / stats.size : undefined) };
   } catch (cause) {
     const isMissing = (cause as NodeJS.ErrnoException).code === 'ENOENT';

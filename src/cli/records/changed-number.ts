@@ -8,14 +8,16 @@ export interface ChangedNumber {
   isWhole: boolean;
 }
 
-/** A double holds any 15 digits, unless the exponent is near the end of its range. */
-const SUSPECT = /[\d.]{16}|\d[eE][+-]?\d{3}/;
+// A double holds any 15 digits, unless the exponent is near the end of its range. With the digits
+// spelt out and not counted, V8 skips through a text instead of trying each place.
+const MANY_DIGITS = new RegExp('[\\d.]'.repeat(16));
+const LONG_EXPONENT = /\d[eE][+-]?\d\d\d/;
 const TOKEN = /\\.|"|-?\d[\d.eE+-]*/g;
 const LONGEST_SHOWN = 40;
 
 /** Quick, and never wrong when it says no. */
 function mayChangeNumber(json: string): boolean {
-  return SUSPECT.test(json);
+  return MANY_DIGITS.test(json) || LONG_EXPONENT.test(json);
 }
 
 /** The significant digits of a number, and the power of ten of the last one. */

@@ -3,7 +3,7 @@ import type { InputRecord, RecordLimits } from './record';
 import { RecordSplitter } from './record-splitter';
 
 /** The records of a longer piece would outlive a collection, and make the heap grow. */
-const PIECE_BYTES = 512;
+const PIECE_BYTES = 1024;
 
 /** Gives the records of each chunk together. They are parsed a few at a time, as they are taken. */
 export async function* readRecords(
