@@ -9,7 +9,7 @@ import { loadPlugins, scanControllers, type PluginOptions } from '../loading';
 import { ModuleLoader } from '../loading/module-loader';
 import { withTypeScript } from '../loading/typescript-loader';
 import type { ConnectOptions } from '../wire/client';
-import { isRecord } from '../wire/rpc/json';
+import { isRecord } from '../wire/json';
 import type { ServeOptions } from '../wire/server';
 import { StopSignal } from './stop-signal';
 import { say } from './terminal';
@@ -31,19 +31,25 @@ export interface AppFlags {
 const FRONT_KEYS = ['controllers', 'hooks', 'resolve', 'fallback', 'onError'];
 const CONFIG_KEYS = [...FRONT_KEYS, 'serve', 'connect', 'nats', 'mqtt'];
 
-export async function loadConfig(path: string | undefined): Promise<Config> {
-  if (path === undefined) return {};
-  if (!existsSync(path)) throw new Error(`The config file ${path} does not exist.`);
+/** `kind` names the file in errors. */
+export async function loadDefaultExport(kind: string, path: string): Promise<unknown> {
+  if (!existsSync(path)) throw new Error(`The ${kind} file ${path} does not exist.`);
   const file = realpathSync(path);
-  let config: unknown;
+  let value: unknown;
   try {
-    config = (await withTypeScript([file], async () => new ModuleLoader().load(file))).exports;
+    value = (await withTypeScript([file], async () => new ModuleLoader().load(file))).exports;
   } catch (cause) {
-    throw new Error(`The config file ${path} could not be loaded: ${describeCause(cause)}`, {
+    throw new Error(`The ${kind} file ${path} could not be loaded: ${describeCause(cause)}`, {
       cause,
     });
   }
-  while (isRecord(config) && 'default' in config) config = await config.default;
+  while (isRecord(value) && 'default' in value) value = await value.default;
+  return value;
+}
+
+export async function loadConfig(path: string | undefined): Promise<Config> {
+  if (path === undefined) return {};
+  const config = await loadDefaultExport('config', path);
   if (!isRecord(config))
     throw new Error(`The config file ${path} must export an object by default.`);
   // A misspelt `hooks` would quietly leave out a guard.

@@ -1,4 +1,4 @@
-import { isMeta, isRecord } from '../wire/rpc/json';
+import { fieldReader, isMeta, isRecord } from '../wire/json';
 import { changedNumber } from './records/changed-number';
 import { badRecord, type InputRecord, type RecordProblem } from './records/record';
 
@@ -17,22 +17,6 @@ interface Message {
 }
 
 type Picked = Message | { problem: RecordProblem };
-
-/** A key that is spelt as the whole path wins, as in the flat logs that use "event.name". */
-function fieldReader(path: string): (record: unknown) => unknown {
-  if (path === '.') return (record) => record;
-  const keys = path.split('.');
-  return (record) => {
-    if (Object.hasOwn(record as object, path)) return (record as Record<string, unknown>)[path];
-    let value = record;
-    for (const key of keys) {
-      if (typeof value !== 'object' || value === null || !Object.hasOwn(value, key))
-        return undefined;
-      value = (value as Record<string, unknown>)[key];
-    }
-    return value;
-  };
-}
 
 function refused(reason: string): Picked {
   return { problem: badRecord(reason) };

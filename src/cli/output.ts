@@ -1,5 +1,5 @@
 import { printable } from '../core/report';
-import { claimStdout } from '../wire/framing/claim-stdout';
+import { claimStdout } from '../wire/transports/claim-stdout';
 
 const { write } = claimStdout();
 

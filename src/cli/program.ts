@@ -42,6 +42,25 @@ function withAppFlags(command: Command): Command {
     .option('--ignore <glob>', 'leave matching files out of the scan (repeatable)', collect);
 }
 
+function withProtocolFlags(command: Command): Command {
+  return command
+    .option(
+      '--protocol <name>',
+      'json-rpc, msgpack, envelope, webhook, or a module that exports one',
+    )
+    .option('--id-field <path>', 'where an envelope has its id')
+    .option('--payload-field <path>', 'where it has its payload; "." is the whole object')
+    .option('--reply-field <path>', 'the field that ties an answer to its message');
+}
+
+function withServeFlags(command: Command): Command {
+  return withProtocolFlags(withAppFlags(command))
+    .option('--rooms <url>', 'share the rooms with other machines through nats://host:port')
+    .option('--watch', 'reload plugins as their files change')
+    .option('--prefix <name>', "the app's prefix on NATS")
+    .option('--durable', 'also run the messages queued on NATS');
+}
+
 function withNatsFlags(command: Command): Command {
   return command
     .option('--prefix <name>', "the app's prefix on NATS")
@@ -83,21 +102,18 @@ export function createProgram(onStatus: (status: number) => void): Command {
     .addOption(new Option('--openrpc', 'print an OpenRPC document').conflicts('json'))
     .action(async (folder: string, flags: RoutesFlags) => onStatus(await routes(folder, flags)));
 
-  withAppFlags(program.command('serve'))
+  withServeFlags(program.command('serve'))
     .description('serve the controllers until SIGINT or SIGTERM')
     .requiredOption(
       '--listen <url...>',
-      'ws://, tcp://, http://, mqtt:// or nats://host:port, or stdio',
+      'ws://, tcp://, http://, mqtt:// or nats://host:port, unix:///path or stdio',
     )
-    .option('--watch', 'reload plugins as their files change')
-    .option('--prefix <name>', "the app's prefix on NATS")
-    .option('--durable', 'also run the messages queued on NATS')
     .action(async (folder: string, flags: ServeFlags) =>
       onStatus(await (await import('./serve.js')).serveFolder(folder, flags)),
     );
 
-  withNatsFlags(program.command('send'))
-    .description('make one call')
+  withProtocolFlags(withNatsFlags(program.command('send')))
+    .description('make one call, and print its result or the items of its stream')
     .argument('<url>', 'ws://, tcp://, http:// or nats://host:port')
     .argument('<id>', "the message's id")
     .argument('[json]', 'its payload')

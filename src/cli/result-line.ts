@@ -1,8 +1,8 @@
 import { printable } from '../core/report';
 import { show } from '../core/id';
 import type { MessageResponse } from '../index';
-import { toJson } from '../wire/rpc/json';
-import { responseToJson, writeOrFail } from '../wire/rpc/wire-response';
+import { toJson } from '../wire/json';
+import { responseToJson, writeOrFail } from '../wire/plain-response';
 import { paint, say } from './terminal';
 
 const NARROWEST_ID_COLUMN = 16;

@@ -12,14 +12,16 @@ export interface RoutesFlags extends AppFlags {
 function routeTable(routes: RouteInfo[]): string {
   const heading = ['ID', 'KIND', 'METHOD', 'SCOPE', 'FILE'];
   if (routes.some(({ plugin }) => plugin !== undefined)) heading.push('PLUGIN');
-  const rows = routes.map(({ id, listener, controller, method, scope, file, plugin }) => [
-    String(id),
-    listener ? 'listener' : 'handler',
-    `${controller}.${method}`,
-    scope,
-    file === undefined ? '' : relative('.', file),
-    plugin ?? '',
-  ]);
+  const rows = routes.map(
+    ({ id, listener, stream, internal, controller, method, scope, file, plugin }) => [
+      String(id),
+      `${internal ? 'internal ' : ''}${listener ? 'listener' : stream ? 'stream' : 'handler'}`,
+      `${controller}.${method}`,
+      scope,
+      file === undefined ? '' : relative('.', file),
+      plugin ?? '',
+    ],
+  );
   return table(heading, rows);
 }
 

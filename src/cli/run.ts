@@ -1,7 +1,18 @@
 import { open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
+import { backendOf } from '../core/backend';
+import { Cancellation } from '../core/cancellation';
+import { cancelledError } from '../core/refusals';
 import { describeCause } from '../core/startup-error';
-import { failure, type FrontController, type MessageResponse, type Session } from '../index';
+import { isLastItem } from '../core/stream-reader';
+import type { ItemSink } from '../core/streams';
+import {
+  failure,
+  success,
+  type FrontController,
+  type MessageResponse,
+  type Session,
+} from '../index';
 import { withApp, type AppFlags } from './app';
 import { messagePicker, type FieldFlags } from './message-fields';
 import { outputError } from './output';
@@ -43,6 +54,38 @@ function refusal({ code, message }: RecordProblem, line: number): MessageRespons
   return failure(code, `Line ${line}: ${message}`, { line });
 }
 
+/** Prints the items of one stream after another, each as it comes. */
+class PrintedItems implements ItemSink {
+  readonly signal = new Cancellation();
+  isOpen = false;
+  readonly #report: RunReport;
+  #id: unknown;
+
+  constructor(report: RunReport) {
+    this.#report = report;
+  }
+
+  expect(id: unknown): void {
+    this.#id = id;
+    this.isOpen = false;
+  }
+
+  open(): void {
+    this.isOpen = true;
+  }
+
+  write(item: unknown): Promise<void> {
+    if (outputError()) throw cancelledError();
+    this.#report.add(this.#id, success(item), false);
+    return this.#report.flush();
+  }
+
+  /** A plain message is left to finish, but a stream might never. */
+  interrupt(): void {
+    if (this.isOpen) this.signal.abort();
+  }
+}
+
 async function dispatchInput(
   front: FrontController,
   input: Input,
@@ -53,6 +96,9 @@ async function dispatchInput(
   const pickMessage = messagePicker(flags);
   // The input plays the part of one connection, so a recorded conversation can be replayed.
   const session: Session = { signal: new AbortController().signal, notify: () => false };
+  const backend = backendOf(front);
+  const items = new PrintedItems(report);
+  void stop.received.then(() => items.interrupt());
   report.begin();
   for await (const records of readRecords(input.stream, flags)) {
     for (const record of records) {
@@ -65,7 +111,10 @@ async function dispatchInput(
       }
       const { id, payload, meta, notice } = message;
       if (notice) report.notice(`Line ${record.line}: ${notice}.`);
-      const response = await front.dispatch(id as string, payload, { meta, session });
+      items.expect(id);
+      const { signal } = items;
+      const response = await backend.dispatch(id, payload, { meta, session, signal, items });
+      if (response.ok && !isLastItem(response, items.isOpen)) continue;
       if (report.add(id, response, false)) await report.flush();
     }
     // Whoever sends the input may wait for the results so far before sending more.

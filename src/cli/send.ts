@@ -1,13 +1,24 @@
 import type { NatsClient } from '../brokers/nats';
-import { respelled } from '../core/id';
-import { failure, MessageError, success, type Dispatcher, type MessageResponse } from '../index';
-import { connect } from '../wire/client';
+import { finishesWithin } from '../core/deadline';
+import { respelled, type Id } from '../core/id';
+import {
+  failure,
+  MessageError,
+  success,
+  type MessageResponse,
+  type StreamingDispatcher,
+} from '../index';
+import { connect, type Client } from '../wire/client';
+import { NO_ANSWERS } from '../wire/protocols/envelope';
 import { loadConfig } from './app';
 import { isNats, loadNats, natsOptions, type NatsFlags } from './nats-address';
-import { print } from './output';
+import { outputError, print } from './output';
+import { protocolFrom, type ProtocolFlags } from './protocol-flags';
+import { changedNumber } from './records/changed-number';
 import { resultLine } from './result-line';
+import { say } from './terminal';
 
-export interface SendFlags extends NatsFlags {
+export interface SendFlags extends NatsFlags, ProtocolFlags {
   config?: string;
   timeout?: number;
   header?: string[];
@@ -51,6 +62,56 @@ function asResponse(work: Promise<unknown>): Promise<MessageResponse> {
   });
 }
 
+async function openClient(address: string, flags: SendFlags): Promise<StreamingDispatcher> {
+  const protocol = await protocolFrom(flags);
+  if (isNats(address) && protocol)
+    throw new Error('NATS has a format of its own: leave out --protocol.');
+  if (isNats(address)) return openNats(address, flags);
+  const { connect: configured = {} } = await loadConfig(flags.config);
+  return connect(address, {
+    ...configured,
+    ...(protocol && { protocol }),
+    ...(flags.header && { headers: pairsOf('--header', flags.header, ':') }),
+    ...(flags.timeout && { timeout: flags.timeout }),
+    reconnect: false,
+  });
+}
+
+/** Whether the other side, or the protocol, has no streams at all. Then nothing has run yet. */
+function lacksStreams(response: MessageResponse): boolean {
+  if (response.ok) return false;
+  const { code, message } = response.error;
+  if (code === 'UNKNOWN_MESSAGE') return /^(?!No handler).*method/i.test(message);
+  return code === 'UNAVAILABLE' && /does not (?:serve streams|list stream)/.test(message);
+}
+
+/** Asks for a stream, since a plain handler then gives its one result. The timeout is for the first. */
+async function* responsesTo(
+  client: StreamingDispatcher,
+  id: Id,
+  payload: unknown,
+  meta: Record<string, string>,
+  timeout = 30_000,
+): AsyncGenerator<MessageResponse, void> {
+  const stream = client.stream(id, payload, { meta });
+  const first = stream.next();
+  if (!(await finishesWithin(first, timeout))) {
+    await stream.return?.();
+    yield failure('TIMEOUT', `No answer came within ${timeout} ms`);
+    return;
+  }
+  const { done, value } = (await first) as IteratorResult<MessageResponse, undefined>;
+  if (done) return;
+  if (!lacksStreams(value)) {
+    yield value;
+    yield* stream;
+    return;
+  }
+  const response = await client.dispatch(id, payload, { meta });
+  const isOneWay = !response.ok && response.error.message === NO_ANSWERS;
+  yield isOneWay && (client as Client).notify(id, payload) ? success() : response;
+}
+
 export async function send(
   address: string,
   text: string,
@@ -59,9 +120,11 @@ export async function send(
 ): Promise<number> {
   const id = respelled(text) ?? text;
   const payload = payloadOf(json);
+  const changed = json === undefined ? undefined : changedNumber(json);
+  if (changed?.isWhole) throw new Error(`The payload would change. ${changed.message}.`);
+  if (changed) say(`${changed.message}.`);
   const { key, delay, group, durable, timeout } = flags;
   const meta = pairsOf('--meta', flags.meta, '=');
-  const headers = pairsOf('--header', flags.header, ':');
   if ((durable || flags.prefix !== undefined) && !isNats(address)) {
     throw new Error('--durable and --prefix are for NATS: give a nats:// address.');
   }
@@ -69,16 +132,19 @@ export async function send(
     if (value !== undefined && !durable)
       throw new Error(`--${name} is for queued messages: give --durable too.`);
   }
-  const client: Dispatcher = isNats(address)
-    ? await openNats(address, flags)
-    : await connect(address, { timeout, headers, reconnect: false });
+  const client = await openClient(address, flags);
   try {
-    const response = durable
-      ? await asResponse((client as NatsClient).enqueue(id, payload, { meta, key, delay, group }))
-      : await client.dispatch(id, payload, { meta });
-    await print(resultLine(id, response).text);
-    return response.ok ? 0 : 1;
+    const responses = durable
+      ? [await asResponse((client as NatsClient).enqueue(id, payload, { meta, key, delay, group }))]
+      : responsesTo(client, id, payload, meta, timeout);
+    for await (const response of responses) {
+      const { text: line, shown } = resultLine(id, response);
+      await print(line);
+      if (!shown.ok) return 1;
+      if (outputError()) break;
+    }
+    return 0;
   } finally {
-    await client.close();
+    await client.close({ timeout: 0 });
   }
 }

@@ -1,14 +1,16 @@
 import { StartupError, type FrontController, type StartupProblem } from '../index';
 import type { PluginOptions } from '../loading';
-import { serve } from '../wire/server';
+import { serve, type ServeOptions } from '../wire/server';
 import { withApp, type AppFlags, type Config } from './app';
 import { isMqtt, listenOnMqtt } from './mqtt-address';
 import { isNats, loadNats, natsOptions, type NatsFlags } from './nats-address';
+import { protocolFrom, type ProtocolFlags } from './protocol-flags';
 import type { StopSignal } from './stop-signal';
 import { say } from './terminal';
 
-export interface ServeFlags extends AppFlags, NatsFlags {
+export interface ServeFlags extends AppFlags, NatsFlags, ProtocolFlags {
   listen: string[];
+  rooms?: string;
   watch?: boolean;
 }
 
@@ -18,6 +20,33 @@ interface Running {
   close(): Promise<void>;
 }
 
+/** One config serves every address, so an option goes only to those that it is for, if any is. */
+function optionsFor(address: string, all: string[], configured: ServeOptions = {}): ServeOptions {
+  const options = { ...configured };
+  for (const [name, scheme] of [
+    ['tls', /^(?:tls|wss|https):/],
+    ['subprotocols', /^wss?:/],
+  ] as const) {
+    if (!scheme.test(address) && all.some((each) => scheme.test(each))) delete options[name];
+  }
+  return options;
+}
+
+/** What NATS's own client takes, without what is a worker's. */
+async function joinRooms(
+  front: FrontController,
+  address: string,
+  flags: ServeFlags,
+  config: Config,
+): Promise<void> {
+  const workers = ['durable', 'service', 'broadcast', 'maxInFlight', 'maxDepth', 'maxStreams'];
+  const options = Object.entries(natsOptions(address, flags, config.nats)).filter(
+    ([name]) => !workers.includes(name),
+  );
+  // It ends with the front controller, after the last connection has left its rooms.
+  await (await loadNats()).shareRooms(front, Object.fromEntries(options));
+}
+
 async function listen(
   front: FrontController,
   address: string,
@@ -25,7 +54,8 @@ async function listen(
   config: Config,
 ): Promise<Running> {
   if (isMqtt(address)) return listenOnMqtt(front, address, config.mqtt);
-  if (!isNats(address)) return serve(front, address, config.serve);
+  if (!isNats(address))
+    return serve(front, address, optionsFor(address, flags.listen, config.serve));
   const options = natsOptions(address, flags, config.nats);
   let markClosed: () => void;
   const closed = new Promise<void>((resolve) => (markClosed = resolve));
@@ -47,7 +77,8 @@ async function listen(
 export function serveFolder(folder: string, flags: ServeFlags): Promise<number> {
   if (flags.watch && flags.plugins === undefined)
     throw new Error('--watch reloads plugins: give --plugins too.');
-  if ((flags.durable || flags.prefix !== undefined) && !flags.listen.some(isNats)) {
+  const needsWorker = flags.durable || (flags.prefix !== undefined && flags.rooms === undefined);
+  if (needsWorker && !flags.listen.some(isNats)) {
     throw new Error('--durable and --prefix are for NATS: give --listen nats://host:port too.');
   }
   const stray = flags.listen.find((address) => !/^stdio|:\/\//.test(address));
@@ -72,6 +103,12 @@ export function serveFolder(folder: string, flags: ServeFlags): Promise<number> 
   ): Promise<number> => {
     if (refusedAtStart?.length) throw new StartupError(refusedAtStart);
     refusedAtStart = undefined;
+    const protocol = await protocolFrom(flags);
+    if (protocol && flags.listen.every((address) => isNats(address) || isMqtt(address))) {
+      throw new Error('A broker has a format of its own: --protocol is for sockets and HTTP.');
+    }
+    if (protocol) config = { ...config, serve: { ...config.serve, protocol } };
+    if (flags.rooms !== undefined) await joinRooms(front, flags.rooms, flags, config);
     const running: Running[] = [];
     try {
       for (const address of flags.listen) {

@@ -74,7 +74,7 @@ type Verb<Answer> = (id: unknown, payload?: unknown, options?: DispatchOptions) 
 export function createDispatcher(verbs: {
   dispatch: Verb<Promise<MessageResponse>>;
   publish: Verb<Promise<MessageResponse[]>>;
-  stream?: Verb<AsyncIterableIterator<MessageResponse>>;
+  stream: Verb<AsyncIterableIterator<MessageResponse>>;
   close: Dispatcher['close'];
 }): StreamingDispatcher {
   const dispatchAll = (messages: readonly Message[], options?: DispatchAllOptions): unknown =>

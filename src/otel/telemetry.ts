@@ -2,15 +2,21 @@ import {
   context as contexts,
   metrics,
   propagation,
+  ROOT_CONTEXT,
   SpanKind,
   SpanStatusCode,
   trace,
   type Attributes,
+  type Context as TraceContext,
   type Histogram,
   type MeterProvider,
   type Span,
+  type UpDownCounter,
 } from '@opentelemetry/api';
-import type { Hooks } from '../core/message-context';
+import type { Context } from '../core/context';
+import { entry } from '../core/entry';
+import { OBSERVER, type Observer } from '../core/observer';
+import type { Hooks, MessageContext } from '../core/message-context';
 import type { MessageError } from '../core/message-error';
 
 const SCOPE = 'pigeonhole';
@@ -20,20 +26,58 @@ const BUCKETS = [
   0.0001, 0.0005, 0.001, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10,
 ];
 
-const histograms = new WeakMap<MeterProvider, Histogram>();
+interface Instruments {
+  durations: Histogram;
+  connections: UpDownCounter;
+}
+
+const byProvider = new WeakMap<MeterProvider, Instruments>();
 
 /** Looked up late, because a meter taken before the SDK has started stays a no-op for good. */
-function durations(): Histogram {
+function instruments(): Instruments {
   const provider = metrics.getMeterProvider();
-  const histogram =
-    histograms.get(provider) ??
-    provider.getMeter(SCOPE).createHistogram('messaging.process.duration', {
+  return entry(byProvider, provider, () => {
+    const meter = provider.getMeter(SCOPE);
+    const durations = meter.createHistogram('messaging.process.duration', {
       description: 'Duration of processing operation.',
       unit: 's',
       advice: { explicitBucketBoundaries: BUCKETS },
     });
-  histograms.set(provider, histogram);
-  return histogram;
+    const connections = meter.createUpDownCounter('pigeonhole.connections.open', {
+      description: 'Connections that are open.',
+      unit: '{connection}',
+    });
+    return { durations, connections };
+  });
+}
+
+const observer: Observer = {
+  traceMeta,
+  onConnection(_, transport) {
+    const [{ connections }, attributes] = [instruments(), { 'pigeonhole.transport': transport }];
+    connections.add(1, attributes);
+    return () => connections.add(-1, attributes);
+  },
+};
+
+/**
+ * What is active when a message arrives from outside is whatever was active when its server began.
+ * The exception is the span that an HTTP instrumentation has made for this very request.
+ */
+function parentOf(message: MessageContext): TraceContext {
+  const { isRemote, client } = (message as Partial<Context>).delivery ?? {};
+  const active = contexts.active();
+  const span = trace.getSpan(active);
+  const isRequests =
+    client?.transport === 'http' &&
+    span?.isRecording() &&
+    'kind' in span &&
+    span.kind === SpanKind.SERVER;
+  const base = isRemote && !isRequests ? ROOT_CONTEXT : active;
+  const carried = propagation.extract(base, message.meta);
+  // Inherited meta names the sender's span, but a span that the sender has opened since is nearer.
+  const isSameTrace = trace.getSpanContext(carried)?.traceId === span?.spanContext().traceId;
+  return base === active && span && isSameTrace ? trace.setSpan(carried, span) : carried;
 }
 
 function markFailed(span: Span, error: MessageError): void {
@@ -52,6 +96,7 @@ function markFailed(span: Span, error: MessageError): void {
  */
 export function telemetry(): Hooks {
   return {
+    ...{ [OBSERVER]: observer },
     // Outermost, so that a message that another hook turns away is counted too.
     order: -Infinity,
     async around(context, next) {
@@ -63,7 +108,7 @@ export function telemetry(): Hooks {
       // Anyone can make up ids, so only those that have a route become names and labels.
       const destination = context.route && String(context.route.id);
       if (destination) attributes['messaging.destination.name'] = destination;
-      const parent = propagation.extract(contexts.active(), context.meta);
+      const parent = parentOf(context);
       const name = destination ? `process ${destination}` : 'process';
       const span = trace
         .getTracer(SCOPE)
@@ -75,7 +120,7 @@ export function telemetry(): Hooks {
       const start = performance.now();
       const response = await contexts.with(active, next);
       const seconds = (performance.now() - start) / 1000;
-      durations().record(
+      instruments().durations.record(
         seconds,
         response.ok ? attributes : { ...attributes, 'error.type': response.error.code },
       );

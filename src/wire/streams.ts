@@ -1,7 +1,7 @@
 import { failure, success, type MessageResponse } from '../core/response';
 import { isLastItem, type StreamSource } from '../core/stream-reader';
 import type { ItemSink } from '../core/streams';
-import { tooLarge } from './rpc/wire-response';
+import { tooLarge } from './limits';
 
 // Flow control for streams across any wire: the reader grants credit, and the writer spends it.
 
@@ -45,6 +45,10 @@ export class StreamWriter<Frame extends { length: number }> implements ItemSink 
     this.#outlet = outlet;
     this.#credit = window.items;
     this.#mostBytes = window.bytes;
+  }
+
+  get isOpen(): boolean {
+    return this.#wasOpened;
   }
 
   get heldBytes(): number {

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import type { IClientOptions, MqttClient } from 'mqtt';
 import { finishesWithin } from '../../core/deadline';
 import { runReported, throttled, type Report } from '../../core/report';
-import type { ConnectionStatus } from '../../wire/rpc/remote-calls';
+import type { ConnectionStatus } from '../../wire/remote-calls';
 import { mqtt } from './load-mqtt';
 import type { Settings } from './options';
 

@@ -3,8 +3,8 @@ import type { Target } from '../../core/definition';
 import { show } from '../../core/id';
 import { checkOptions, type Optional } from '../../core/options';
 import { warning, type Report } from '../../core/report';
-import { DEFAULT_DEPTH, DEFAULT_MESSAGE_BYTES, withLimits } from '../../wire/rpc/limit-options';
-import type { ConnectionStatus } from '../../wire/rpc/remote-calls';
+import { DEFAULT_DEPTH, DEFAULT_MESSAGE_BYTES, withLimits } from '../../wire/limits';
+import type { ConnectionStatus } from '../../wire/remote-calls';
 import { isSendable } from './filters';
 
 interface Limits {

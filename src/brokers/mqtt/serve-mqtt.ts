@@ -5,7 +5,7 @@ import type { FrontController } from '../../core/front-controller';
 import { show } from '../../core/id';
 import { checkOptions } from '../../core/options';
 import { warning } from '../../core/report';
-import type { ConnectionStatus } from '../../wire/rpc/remote-calls';
+import type { ConnectionStatus } from '../../wire/remote-calls';
 import { Broker } from './broker';
 import { Inbox } from './inbox';
 import { settingsOf, type ServeMqttOptions } from './options';

@@ -1,6 +1,6 @@
 import { idOf } from '../../core/definition';
 import { isId, show, type Id } from '../../core/id';
-import { isRecord } from '../../wire/rpc/json';
+import { isRecord } from '../../wire/json';
 import { isSendable, isWildcard, overlap, withoutOverlaps, type Levels } from './filters';
 
 interface Pattern {

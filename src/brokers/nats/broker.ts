@@ -12,9 +12,9 @@ import { finishesWithin } from '../../core/deadline';
 import { expectedError, MessageError } from '../../core/message-error';
 import { runReported, throttled } from '../../core/report';
 import { describeCause } from '../../core/startup-error';
-import type { Optional } from '../../wire/rpc/limit-options';
-import type { ConnectionStatus } from '../../wire/rpc/remote-calls';
-import { tooLarge } from '../../wire/rpc/wire-response';
+import type { Optional } from '../../core/options';
+import type { ConnectionStatus } from '../../wire/remote-calls';
+import { tooLarge } from '../../wire/limits';
 import { Subjects } from './subjects';
 
 /** NATS's own options, such as `servers`, `token` and `tls`, go to its client as they are. */

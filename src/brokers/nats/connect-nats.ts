@@ -6,7 +6,7 @@ import {
   type StreamingDispatcher,
 } from '../../core/dispatcher';
 import { reporter, throttled } from '../../core/report';
-import type { CallOptions, ConnectionStatus } from '../../wire/rpc/remote-calls';
+import type { CallOptions, ConnectionStatus } from '../../wire/remote-calls';
 import { Broker, type BrokerOptions } from './broker';
 import { Caller } from './caller';
 import { checkNatsOptions } from './options';

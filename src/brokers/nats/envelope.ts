@@ -2,10 +2,16 @@ import type { Msg } from '@nats-io/transport-node';
 import { isId, show } from '../../core/id';
 import { expectedError, type MessageError } from '../../core/message-error';
 import { failure, type MessageResponse } from '../../core/response';
-import { decodeUtf8 } from '../../wire/framing/framer';
-import { messageFields, payloadJson, type Outgoing } from '../../wire/rpc/envelope';
-import { isDeeperThan, isMeta, isRecord } from '../../wire/rpc/json';
-import { responseFromJson, tooDeep } from '../../wire/rpc/wire-response';
+import {
+  decodeUtf8,
+  messageFields,
+  payloadJson,
+  isMeta,
+  isRecord,
+  type Outgoing,
+} from '../../wire/json';
+import { isDeeperThan, tooDeep } from '../../wire/limits';
+import { responseFromJson } from '../../wire/plain-response';
 
 /** Queued and dead messages outlive releases: a new version must go on reading the old ones. */
 const FORMAT_VERSION = 1;

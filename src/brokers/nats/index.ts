@@ -2,4 +2,4 @@ export { connectNats, type ConnectNatsOptions, type NatsClient } from './connect
 export type { DeadLetter } from './queue/dead-letters';
 export { shareRooms } from './rooms/share-rooms';
 export { serveNats, type NatsWorker, type ServeNatsOptions } from './serve-nats';
-export type { ConnectionStatus } from '../../wire/rpc/remote-calls';
+export type { ConnectionStatus } from '../../wire/remote-calls';

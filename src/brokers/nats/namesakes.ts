@@ -3,7 +3,7 @@ import type { Msg } from '@nats-io/transport-node';
 import { show } from '../../core/id';
 import type { Registration } from '../../core/registry';
 import { throttled } from '../../core/report';
-import { isRecord } from '../../wire/rpc/json';
+import { isRecord } from '../../wire/json';
 import type { Broker } from './broker';
 import { jsonIn } from './envelope';
 import { digest } from './subjects';

@@ -2,8 +2,9 @@ import { checkTimeout, DEFAULT_CLOSE_TIMEOUT, finishesWithin } from '../../core/
 import type { CloseOptions } from '../../core/dispatcher';
 import { backendOf } from '../../core/backend';
 import type { FrontController } from '../../core/front-controller';
-import { DEFAULT_DEPTH, withLimits, type Optional } from '../../wire/rpc/limit-options';
-import type { ConnectionStatus } from '../../wire/rpc/remote-calls';
+import { DEFAULT_DEPTH, withLimits } from '../../wire/limits';
+import type { Optional } from '../../core/options';
+import type { ConnectionStatus } from '../../wire/remote-calls';
 import { Broker, type BrokerOptions } from './broker';
 import { checkNatsOptions } from './options';
 import { DEFAULT_JOB_LIMITS, type JobLimits } from './queue/job-runner';

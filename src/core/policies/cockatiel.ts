@@ -71,7 +71,7 @@ async function execute(policy: ExecutionPolicy, next: Call, context: Context): P
   const tryOnce = async (attempt: Context): Promise<unknown> => {
     broken = running.stream === 'flowing' ? broken : undefined;
     // Items that have been sent cannot be taken back, so a stream gets no second try.
-    if (running.stream === 'flowing') throw broken?.error ?? new TaskCancelledError();
+    if (running.stream === 'flowing') throw (broken?.error ?? new TaskCancelledError()) as Error;
     try {
       if (attempt.stopped) throw attempt.stopped;
       return await next(attempt);

@@ -1,31 +1,20 @@
+import { dialBrowserWebSocket } from './browser-websocket';
 import { connectWith, type Client } from './client';
-import { httpTransport } from './http-link';
-import type { ConnectOptions, Transport } from './link';
-import { webSocketLink, type StandardWebSocket } from './websocket-link';
+import { dialHttp, postByFetch } from './http';
+import type { Address, ConnectOptions } from './options';
 
-export type { ConnectionStatus } from '../rpc/remote-calls';
-export type { Client, ConnectOptions };
+export * from './portable';
 
-declare const WebSocket: new (url: string) => StandardWebSocket;
-
-const webSocketTransport: Transport = {
-  canPush: true,
-  canReconnect: true,
-  open(url, { headers }, events) {
-    if (headers)
-      throw new TypeError('a browser sends no headers on a WebSocket: use the query or a cookie');
-    return webSocketLink(new WebSocket(url.href), events);
-  },
-};
-
-const TRANSPORTS = {
-  ws: webSocketTransport,
-  wss: webSocketTransport,
-  http: httpTransport,
-  https: httpTransport,
+const DIALS = {
+  ws: dialBrowserWebSocket,
+  wss: dialBrowserWebSocket,
+  http: dialHttp(postByFetch),
+  https: dialHttp(postByFetch),
 };
 
 /** Connects to a server over WebSocket or HTTP. */
-export function connect(url: string | URL, options: ConnectOptions = {}): Promise<Client> {
-  return connectWith(TRANSPORTS, url, options);
+export async function connect(url: Address, options: ConnectOptions = {}): Promise<Client> {
+  if (options.tls)
+    throw new TypeError('A browser chooses its own certificates: leave out the option tls.');
+  return connectWith(DIALS, url, options);
 }

@@ -1,38 +1,76 @@
-import { idOf, type PayloadOf, type Target } from '../../core/definition';
-import { createDispatcher, type CloseOptions, type Dispatcher } from '../../core/dispatcher';
-import { isId, show } from '../../core/id';
-import { reporter, runReported } from '../../core/report';
-import { failure, success, type MessageResponse } from '../../core/response';
-import { parseAddress } from '../rpc/address';
-import { callText, DISPATCH, errorFromRpc } from '../rpc/envelope';
-import { isLargerThan, isRecord } from '../rpc/json';
-import { DEFAULT_MESSAGE_BYTES, withLimits } from '../rpc/limit-options';
-import { RemoteCalls, type ConnectionStatus, type Transmit } from '../rpc/remote-calls';
-import { responseFromJson, tooLarge, unreadableReply } from '../rpc/wire-response';
-import { Line } from './line';
-import type { ConnectOptions, Transport } from './link';
+import { backendOf } from '../../core/backend';
+import type { CallOptions } from '../../core/connection';
+import { closeTimeout } from '../../core/deadline';
+import type { PayloadOf, Target } from '../../core/definition';
+import {
+  createDispatcher,
+  type CloseOptions,
+  type PayloadArguments,
+  type StreamingDispatcher,
+} from '../../core/dispatcher';
+import { entry } from '../../core/entry';
+import type { Id } from '../../core/id';
+import { expectedError } from '../../core/message-error';
+import { checkCallOptions, checkOptions } from '../../core/options';
+import { dispatcherClosed } from '../../core/refusals';
+import { reporter, runReported, throttled, type Report } from '../../core/report';
+import { failure, type MessageResponse } from '../../core/response';
+import { checkedId } from '../../core/rooms';
+import { StreamReader } from '../../core/stream-reader';
+import { CALL_OPTIONS } from '../connection/handle';
+import type { Endpoint } from '../connection/link';
+import { CONNECTION_LIMITS, DEFAULT_MESSAGE_BYTES, MOST_DEPTH, withLimits } from '../limits';
+import { responseFromJson, unreadableReply } from '../plain-response';
+import { jsonRpc } from '../protocols/json-rpc';
+import type { ConnectionStatus } from '../remote-calls';
+import type { Dial } from './dial';
+import { CONNECT_OPTIONS, type Address, type ConnectOptions } from './options';
+import { Reconnector } from './reconnector';
 
 /** A `Dispatcher` whose handlers run in another process. */
-export interface Client extends Dispatcher {
+export interface Client extends StreamingDispatcher {
   readonly status: ConnectionStatus;
-  /** Receives what the server pushes with `session.notify`. Returns a function that stops that. */
+  /** Receives what the server pushes. Returns a function that stops that. */
   on<T extends Target>(id: T, listener: (payload: PayloadOf<T>) => unknown): () => void;
+  /** Sends a message that gets no answer. Returns false if the connection cannot take it. */
+  notify<T extends Target>(id: T, ...payload: PayloadArguments<T, []>): boolean;
 }
 
 type PushListener = (payload: never) => unknown;
 
-function parse(text: string): Record<string, unknown> {
-  try {
-    const parsed: unknown = JSON.parse(text);
-    return isRecord(parsed) ? parsed : {};
-  } catch {
-    return {};
-  }
-}
+/** The listeners of `client.on`. */
+class Pushes {
+  readonly #listeners = new Map<string, Set<PushListener>>();
+  readonly #report: Report;
+  /** A server may push as it accepts, before the caller of `connect` has had its turn to listen. */
+  #early: [Id, unknown][] | undefined = [];
 
-function responseIn(reply: Record<string, unknown>): MessageResponse {
-  if (isRecord(reply.error)) return failure(errorFromRpc(reply.error));
-  return 'result' in reply ? success(reply.result) : unreadableReply();
+  constructor(report: Report) {
+    this.#report = report;
+  }
+
+  listen(id: Id, listener: PushListener): () => void {
+    const all = entry(this.#listeners, String(id), () => new Set()).add(listener);
+    return () => void all.delete(listener);
+  }
+
+  tell(id: Id, payload: unknown): void {
+    if (this.#early) return void this.#early.push([id, payload]);
+    for (const listener of [...(this.#listeners.get(String(id)) ?? [])]) {
+      runReported(() => listener(payload as never), this.#report);
+    }
+  }
+
+  readonly release = (): void => {
+    const early = this.#early ?? [];
+    this.#early = undefined;
+    for (const push of early) this.tell(...push);
+  };
+
+  /** Ahead of any answer, so that a push that was sent first is seen first. */
+  releaseSoon(): void {
+    if (this.#early) queueMicrotask(this.release);
+  }
 }
 
 function listenersResponses(response: MessageResponse): MessageResponse[] {
@@ -41,74 +79,87 @@ function listenersResponses(response: MessageResponse): MessageResponse[] {
 }
 
 export async function connectWith(
-  transports: Record<string, Transport>,
-  address: string | URL,
+  dials: Record<string, Dial>,
+  address: Address,
   options: ConnectOptions,
 ): Promise<Client> {
-  const url = parseAddress(address, Object.keys(transports));
-  const transport = transports[url.protocol.slice(0, -1)] as Transport;
-  const { maxMessageBytes } = withLimits({ maxMessageBytes: DEFAULT_MESSAGE_BYTES }, options);
   const report = reporter(options.onError);
-  const listeners = new Map<string, Set<PushListener>>();
-  const calls = new RemoteCalls(options, (number) => line.cancel(number));
-
-  const receivePush = ({ method, params }: Record<string, unknown>): void => {
-    const { id, payload } =
-      method === DISPATCH && isRecord(params) ? params : { id: method, payload: params };
-    for (const listener of [...((isId(id) && listeners.get(String(id))) || [])]) {
-      runReported(() => listener(payload as never), report);
-    }
+  checkOptions('connect', options, CONNECT_OPTIONS, report);
+  const { maxMessageBytes, timeout } = withLimits(
+    { maxMessageBytes: DEFAULT_MESSAGE_BYTES, timeout: 30_000, pingInterval: 1 },
+    options,
+  );
+  const pushes = new Pushes(report);
+  const endpoint: Endpoint = {
+    backend: options.front && backendOf(options.front),
+    limits: { ...CONNECTION_LIMITS, maxMessageBytes, maxDepth: MOST_DEPTH },
+    isOrdered: false,
+    timeout,
+    report,
+    warn: throttled(report),
+    meta: options.meta,
+    onMessage: (id, payload) => pushes.tell(id, payload),
   };
-  const line: Line = new Line(
-    url,
-    transport,
-    { ...options, maxMessageBytes, timeout: calls.timeout },
-    {
-      message: (text, knownNumber) => {
-        const message = parse(text);
-        const number = knownNumber ?? message.id;
-        if (knownNumber === undefined && 'method' in message) receivePush(message);
-        else if (typeof number === 'number') calls.settle(number, responseIn(message));
-        else if (isRecord(message.error)) line.farewell = errorFromRpc(message.error);
-      },
-      failed: (number, error) => calls.settle(number, failure(error)),
-      dropped: (error) => calls.settleAll(failure(error)),
-      status: (status) => {
-        // With no link to come, nothing may keep the process alive.
-        if (status === 'closed') void calls.close({ timeout: 0 });
-        runReported(() => options.onStatus?.(status), report);
-      },
-    },
+  const protocol = options.protocol ?? jsonRpc();
+  const line = new Reconnector(
+    dials,
+    address,
+    { ...options, maxMessageBytes, timeout, protocol },
+    endpoint,
   );
   await line.open();
+  setTimeout(pushes.release).unref?.();
+  const isHttp = line.connection?.link.exchanges !== undefined;
 
-  const transmitter =
-    (isEvent: boolean): Transmit =>
-    (message, number) => {
-      const text = callText(message, number, isEvent);
-      if (isLargerThan(text, maxMessageBytes)) throw tooLarge('message', maxMessageBytes);
-      line.send(text, number);
-    };
-  const [sendCall, sendEvent] = [transmitter(false), transmitter(true)];
   let closing: Promise<void> | undefined;
+  const absent = (): MessageResponse => (closing ? dispatcherClosed() : failure(line.absence));
+  const call = (
+    id: unknown,
+    payload: unknown,
+    given?: CallOptions,
+    verb?: 'publish',
+  ): Promise<MessageResponse> => {
+    if (given) checkCallOptions(verb ?? 'dispatch', given, CALL_OPTIONS, report);
+    pushes.releaseSoon();
+    return line.connection?.caller.call(id, payload, given, verb) ?? Promise.resolve(absent());
+  };
+  const stream = (id: unknown, payload: unknown, given?: CallOptions): StreamReader => {
+    checkCallOptions('stream', given, ['meta', 'signal'], report);
+    return new StreamReader((reader) => {
+      pushes.releaseSoon();
+      if (line.connection) return line.connection.caller.open(reader, id, payload, given);
+      reader.end(absent());
+      return { onTaken: () => undefined, cancel: () => undefined };
+    }, given?.signal);
+  };
+  const close = async (given?: CloseOptions): Promise<void> => {
+    const [{ connection }, patience] = [line, closeTimeout(given, report)];
+    await connection?.caller.calls.close({ timeout: patience });
+    line.stop();
+    connection?.responder.cancelStreams('all');
+    connection?.finish(
+      expectedError('UNAVAILABLE', 'The client is closing'),
+      Math.min(patience, timeout),
+    );
+  };
   return {
     ...createDispatcher({
-      dispatch: (id, payload, callOptions) => calls.start(id, payload, callOptions, sendCall),
-      publish: (id, payload, callOptions) =>
-        calls.start(id, payload, callOptions, sendEvent).then(listenersResponses),
-      close: (closeOptions?: CloseOptions) =>
-        (closing ??= calls.close(closeOptions).finally(() => line.close())),
+      dispatch: (id, payload, given) => call(id, payload, given),
+      publish: (id, payload, given) => call(id, payload, given, 'publish').then(listenersResponses),
+      stream,
+      close: (given) => (closing ??= close(given)),
     }),
     get status(): ConnectionStatus {
       return line.status;
     },
     on(target, listener): () => void {
-      const id = idOf(target);
-      if (!isId(id)) throw new TypeError(`on got the id ${show(id)}: give a valid one.`);
-      if (!transport.canPush) throw new TypeError('HTTP carries no pushes: connect by ws://.');
-      const all = listeners.get(String(id)) ?? new Set();
-      listeners.set(String(id), all.add(listener));
-      return () => void all.delete(listener);
+      const id = checkedId('on', target);
+      if (isHttp) throw new TypeError('HTTP carries no pushes: connect by ws://.');
+      return pushes.listen(id, listener);
+    },
+    notify(target: unknown, payload?: unknown): boolean {
+      const id = checkedId('notify', target);
+      return !closing && (line.connection?.caller.push(id, payload) ?? false);
     },
   };
 }

@@ -1,19 +1,18 @@
 import { connectWith, type Client } from './client';
-import { httpTransport } from './http-link';
-import type { ConnectOptions } from './link';
-import { nodeWebSocketTransport } from './node-websocket-link';
-import { stdioTransport, tcpTransport } from './stream-link';
+import { dialNodeHttp, dialSocket, dialStdio, dialWebSocket } from './node-dials';
+import type { Address, ConnectOptions } from './options';
 
-export type { ConnectionStatus } from '../rpc/remote-calls';
-export type { Client, ConnectOptions };
+export * from './portable';
 
-const TRANSPORTS = {
-  ws: nodeWebSocketTransport,
-  wss: nodeWebSocketTransport,
-  tcp: tcpTransport,
-  http: httpTransport,
-  https: httpTransport,
-  stdio: stdioTransport,
+const DIALS = {
+  ws: dialWebSocket,
+  wss: dialWebSocket,
+  tcp: dialSocket,
+  tls: dialSocket,
+  http: dialNodeHttp,
+  https: dialNodeHttp,
+  unix: dialSocket,
+  stdio: dialStdio,
 };
 
 /**
@@ -24,6 +23,6 @@ const TRANSPORTS = {
  * const client = await connect('ws://127.0.0.1:4000');
  * const response = await client.dispatch(Login, credentials);
  */
-export function connect(url: string | URL, options: ConnectOptions = {}): Promise<Client> {
-  return connectWith(TRANSPORTS, url, options);
+export function connect(url: Address, options: ConnectOptions = {}): Promise<Client> {
+  return connectWith(DIALS, url, options);
 }

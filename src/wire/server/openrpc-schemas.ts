@@ -1,4 +1,4 @@
-import { isRecord } from '../rpc/json';
+import { isRecord } from '../json';
 
 export type JsonSchema = Record<string, unknown>;
 

@@ -4,7 +4,7 @@ import type { FrontController } from '../../core/front-controller';
 import { checkOptions } from '../../core/options';
 import type { Registration } from '../../core/registry';
 import type { Schema } from '../../core/schema';
-import { isRecord } from '../rpc/json';
+import { isRecord } from '../json';
 import { ComponentSchemas, type JsonSchema } from './openrpc-schemas';
 
 /** `undefined` if the library offers no JSON Schema, or cannot put this schema in one. */
@@ -54,6 +54,12 @@ function parametersOf(payload: JsonSchema | undefined, components: ComponentSche
   return { paramStructure: 'by-name', params, ...(hasChoices && { 'x-payload': payload }) };
 }
 
+/** A plain call of a stream gets its items as an array. */
+function resultOf(schema: object, isStream: true | undefined): object {
+  if (!isStream) return { result: { name: 'result', schema } };
+  return { result: { name: 'result', schema: { type: 'array', items: schema } }, 'x-stream': true };
+}
+
 /**
  * Describes a front controller's handlers as an OpenRPC document, with JSON Schemas where the
  * validator offers Standard JSON Schema.
@@ -67,13 +73,16 @@ export function openRpcDocument(
   const components = new ComponentSchemas();
   const placed = (schema: JsonSchema | undefined, name: string): JsonSchema | undefined =>
     schema && components.adopt(schema, name);
-  const describe = ({ info, schemas: inputs, output }: Registration, index: number): object => ({
+  const describe = (
+    { info, schemas: inputs, output, item }: Registration,
+    index: number,
+  ): object => ({
     name: String(info.id),
     ...parametersOf(placed(jsonSchemaOf(inputs[0], 'input'), `payload${index}`), components),
-    result: {
-      name: 'result',
-      schema: placed(jsonSchemaOf(output, 'output'), `result${index}`) ?? {},
-    },
+    ...resultOf(
+      placed(jsonSchemaOf(output ?? item, 'output'), `result${index}`) ?? {},
+      info.stream,
+    ),
   });
   const registrations = backendOf(front).registrations();
   const methods = registrations

@@ -1,79 +1,127 @@
-import type { IncomingHttpHeaders, Server as HttpServer } from 'node:http';
+import type { Server as HttpServer } from 'node:http';
 import type { Server as HttpsServer } from 'node:https';
-import type { Target } from '../../core/definition';
+import type { TlsOptions } from 'node:tls';
+import { getHeapStatistics } from 'node:v8';
+import { idOf, type Target } from '../../core/definition';
+import type { FrontController } from '../../core/front-controller';
 import { show } from '../../core/id';
-import type { Awaitable } from '../../core/thenable';
-import { DEFAULT_DEPTH, DEFAULT_MESSAGE_BYTES, type Optional } from '../rpc/limit-options';
+import { checkOptions, type Optional } from '../../core/options';
+import { CONNECTION_LIMITS, withLimits, type ConnectionLimits } from '../limits';
+import type { Peer, ProtocolOption } from '../protocol';
+import { checkedOption } from '../protocols/choose';
+import { jsonRpc } from '../protocols/json-rpc';
+import type { Authenticate } from './authenticate';
+import type { ServerSettings } from './clients';
+import { openRpcDocument } from './openrpc';
+import type { ConnectionRequest } from './peer';
 
-/** What is known of a client before its first message. */
-export interface ConnectionRequest {
-  transport: 'ws' | 'tcp' | 'http' | 'stdio';
-  remoteAddress: string | undefined;
-  /** Empty on TCP and stdio. */
-  headers: IncomingHttpHeaders;
-  /** The path and query, on WebSocket and HTTP. */
-  url: string | undefined;
-}
-
-export interface Limits {
-  /** Bytes in one message, in or out. Default: 1 MiB. */
-  maxMessageBytes: number;
-  /** Levels of nesting in a payload. Default: 64. */
-  maxDepth: number;
-  /** Messages in one batch. Default: 100. */
-  maxBatch: number;
-  /** Messages of one connection that run at once. Default: 256. */
-  maxInFlight: number;
-  /** A push to a client that has more than this to read cuts it off. Default: 16 MiB. */
-  maxUnsentBytes: number;
+export interface Limits extends ConnectionLimits {
   /** Connections at once; on HTTP, requests. Default: 10,000. */
   maxConnections: number;
-  /** Milliseconds for a message to arrive whole, and for a client to read. Default: 30,000. */
-  messageTimeout: number;
+  /** Half-read, waiting and unsent bytes of all connections. Default: a quarter of the heap's limit. */
+  maxTotalBytes: number;
   /** Milliseconds between WebSocket pings. A peer has as long to answer. Default: 30,000. */
   pingInterval: number;
 }
 
-export const DEFAULT_LIMITS: Limits = {
-  maxMessageBytes: DEFAULT_MESSAGE_BYTES,
-  maxDepth: DEFAULT_DEPTH,
-  maxBatch: 100,
-  maxInFlight: 256,
-  maxUnsentBytes: 16 * 1024 * 1024,
+export const DEFAULT_LIMITS = {
+  ...CONNECTION_LIMITS,
   maxConnections: 10_000,
-  messageTimeout: 30_000,
   pingInterval: 30_000,
 };
 
-export interface ServeOptions extends Optional<Limits> {
+/** The options of `requestListener` and `fetchHandler`. */
+export interface HandlerOptions extends Optional<Limits> {
+  /** The wire format, or a function that makes one for each connection. The default is `jsonRpc()`. */
+  protocol?: ProtocolOption<ConnectionRequest> | undefined;
   /**
    * Runs before a connection's first message. The fields of the object that it returns become
    * `context.session`. It refuses with `false`, nothing, a `failure(...)` or a `MessageError`.
    */
-  authenticate?:
-    ((request: ConnectionRequest) => Awaitable<object | boolean | null | undefined>) | undefined;
-  /** Attaches WebSocket or HTTP to a server of yours, at the URL's path. This is how to get TLS. */
-  server?: HttpServer | HttpsServer | undefined;
+  authenticate?: Authenticate | undefined;
+  /** Runs each connection's messages one at a time, as sent. */
+  ordered?: boolean | undefined;
   /** The origins of other sites' pages that may connect, or `'*'` for all. */
   origins?: readonly string[] | undefined;
+  /** Lets the pages of those origins send their cookies over HTTP. */
+  credentials?: boolean | undefined;
   /** The events that clients may publish. Without it, they may publish any. */
   publishable?: readonly Target[] | undefined;
   /** Answers `rpc.discover` with an OpenRPC document. */
   discover?: boolean | { title?: string; version?: string } | undefined;
 }
 
-const OTHER_OPTIONS = [
-  'authenticate',
-  'server',
-  'origins',
-  'publishable',
-  'discover',
-] satisfies (keyof ServeOptions)[];
+export interface ServeOptions extends HandlerOptions {
+  /** Attaches WebSocket or HTTP to a server of yours, at the URL's path. */
+  server?: HttpServer | HttpsServer | undefined;
+  /** The key, the certificate and Node's other TLS options, for `tls://`, `wss://` and `https://`. */
+  tls?: TlsOptions | undefined;
+  /** The WebSocket subprotocols that are served, the preferred one first. */
+  subprotocols?: readonly string[] | undefined;
+}
 
-/** A misspelt `authenticate` would leave the server open. */
-export function refuseStrayOptions(options: ServeOptions): void {
-  const known = [...OTHER_OPTIONS, ...Object.keys(DEFAULT_LIMITS)];
-  const stray = Object.keys(options).find((name) => !known.includes(name));
-  if (stray === undefined) return;
-  throw new TypeError(`serve has no option ${show(stray)}: the options are ${known.join(', ')}.`);
+export const HANDLER_OPTIONS = [
+  ...([
+    'protocol',
+    'authenticate',
+    'ordered',
+    'origins',
+    'credentials',
+    'publishable',
+    'discover',
+    'maxTotalBytes',
+  ] satisfies (keyof HandlerOptions)[]),
+  ...Object.keys(DEFAULT_LIMITS),
+];
+
+export const SERVE_OPTIONS = [...HANDLER_OPTIONS, 'server', 'tls', 'subprotocols'];
+
+const KINDS: Record<string, [test: (value: unknown) => boolean, wanted: string]> = {
+  authenticate: [
+    (value) => typeof value === 'function',
+    'a function, or leave it out to let everyone in',
+  ],
+  ordered: [(value) => typeof value === 'boolean', 'true or false'],
+  credentials: [(value) => typeof value === 'boolean', 'true or false'],
+  origins: [Array.isArray, 'a list'],
+  subprotocols: [Array.isArray, 'a list'],
+};
+
+/** Refuses every unknown option: a misspelt `authenticate` would leave the server open. */
+export function settingsOf(
+  owner: string,
+  front: FrontController,
+  options: ServeOptions,
+  known: string[],
+  transport: Peer['transport'],
+): ServerSettings {
+  checkOptions(owner, options, known, () => {
+    const stray = Object.keys(options).find((name) => !known.includes(name));
+    throw new TypeError(
+      `${owner} has no option ${show(stray)}: the options are ${known.join(', ')}.`,
+    );
+  });
+  for (const [name, [fits, wanted]] of Object.entries(KINDS)) {
+    const value = options[name as keyof ServeOptions];
+    if (value !== undefined && !fits(value))
+      throw new TypeError(`${name} is ${show(value)}: give ${wanted}.`);
+  }
+  if (options.credentials && options.origins?.includes('*')) {
+    throw new TypeError(
+      "With credentials, any site could act as your users: list the origins in place of '*'.",
+    );
+  }
+  const { discover, authenticate, protocol = jsonRpc() } = options;
+  if (typeof discover === 'object') checkOptions('discover', discover, ['title', 'version']);
+  const maxTotalBytes = Math.floor(getHeapStatistics().heap_size_limit / 4);
+  return {
+    limits: withLimits({ ...DEFAULT_LIMITS, maxTotalBytes }, options),
+    protocol: checkedOption(protocol, transport),
+    authenticate,
+    isOrdered: options.ordered === true,
+    publishable: options.publishable?.map((each) => String(idOf(each))),
+    describe: discover
+      ? (): unknown => openRpcDocument(front, discover === true ? {} : discover)
+      : undefined,
+  };
 }

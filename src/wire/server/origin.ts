@@ -1,27 +1,38 @@
-import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import { show } from '../../core/id';
 import { expectedError, type MessageError } from '../../core/message-error';
 
+import type { ConnectionRequest } from './peer';
+
 const LOOPBACK = /^(?:::1$|(?:::ffff:)?127\.)/;
 
+/** The socket that a request came on. */
+export interface PageSocket {
+  localAddress?: string | undefined;
+  encrypted?: boolean;
+}
+
 /** Refuses a request that a browser sends on behalf of a page that may not connect. */
-export type OriginCheck = (request: IncomingMessage) => MessageError | undefined;
+export type OriginCheck = (
+  request: ConnectionRequest,
+  socket: PageSocket,
+) => MessageError | undefined;
 
 /** Only a server that the user attached us to can have pages of its own. */
 export function originCheck(listed: readonly string[], servesPages: boolean): OriginCheck {
   const allowed = new Set(listed.map(normalised));
-  return (request) => {
+  return (request, socket) => {
     const { origin } = request.headers;
     if (origin === undefined || allowed.has('*') || allowed.has(origin)) return undefined;
-    if (servesPages && isOwnPage(origin, request)) return undefined;
+    if (servesPages && isOwnPage(origin, request, socket)) return undefined;
     const message = `A page from ${show(origin)} may not connect: list it in the option origins`;
     return expectedError('UNAVAILABLE', message);
   };
 }
 
 function normalised(origin: string): string {
-  if (origin === '*') return origin;
+  // The pages of a desktop app have an origin with no host.
+  if (origin === '*' || origin === 'file://') return origin;
   const url = URL.canParse(origin) ? new URL(origin) : undefined;
   if (url?.host) return `${url.protocol}//${url.host}`;
   throw new TypeError(
@@ -29,7 +40,7 @@ function normalised(origin: string): string {
   );
 }
 
-function isOwnPage(origin: string, { headers, socket }: IncomingMessage): boolean {
+function isOwnPage(origin: string, { headers }: ConnectionRequest, socket: PageSocket): boolean {
   const page = URL.canParse(origin) ? new URL(origin) : undefined;
   if (!page || page.host !== headers.host) return false;
   if ('encrypted' in socket) return page.protocol === 'https:';

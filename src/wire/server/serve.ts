@@ -1,54 +1,111 @@
-import { checkTimeout, DEFAULT_CLOSE_TIMEOUT } from '../../core/deadline';
-import { idOf } from '../../core/definition';
-import type { CloseOptions } from '../../core/dispatcher';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { backendOf } from '../../core/backend';
+import { Disconnected } from '../../core/connection';
+import { closeTimeout } from '../../core/deadline';
+import type { CloseOptions } from '../../core/dispatcher';
 import type { FrontController } from '../../core/front-controller';
-import { parseAddress } from '../rpc/address';
-import { withLimits } from '../rpc/limit-options';
-import { Connections } from './connections';
-import { httpTransport } from './http';
-import type { Listener } from './listener';
-import { openRpcDocument } from './openrpc';
-import { DEFAULT_LIMITS, refuseStrayOptions, type ServeOptions } from './options';
+import { parseAddress, transportOf } from '../address';
+import { handleFetch } from '../transports/fetch';
+import { handleRequest, httpTransport } from '../transports/http';
+import { httpSettings, type HttpSettings } from '../transports/http-exchange';
+import type { Listener } from '../transports/listener';
+import { listenStdio } from '../transports/stdio';
+import { listenTcp } from '../transports/tcp';
+import { listenWeb } from '../transports/web-server';
+import { webSocketTransport } from '../transports/websocket';
+import { Clients } from './clients';
+import {
+  HANDLER_OPTIONS,
+  SERVE_OPTIONS,
+  settingsOf,
+  type HandlerOptions,
+  type ServeOptions,
+} from './options';
 import { originCheck } from './origin';
-import { listenStdio } from './stdio';
-import { listenTcp } from './tcp';
-import { listenWeb } from './web-server';
-import { webSocketTransport } from './websocket';
 
-export interface Server {
-  /** The address, with the port that was really opened. */
-  readonly url: string;
+interface Closable {
   /** Resolves once the server has closed: by `close`, or on stdio when the input has ended. */
   readonly closed: Promise<void>;
   /** Stops intake and sends the outstanding replies. The front controller stays open. */
   close(options?: CloseOptions): Promise<void>;
 }
 
-function startListening(
-  url: URL,
-  connections: Connections,
-  options: ServeOptions,
-): Promise<Listener> {
-  const { server, origins = [] } = options;
-  const isWeb = url.protocol !== 'tcp:' && url.protocol !== 'stdio:';
-  if (server && !isWeb) throw new TypeError('The option server goes with ws:// and http:// alone.');
-  if (!isWeb)
-    return url.protocol === 'tcp:' ? listenTcp(url, connections) : listenStdio(connections);
-  if (!server && url.protocol.endsWith('s:') && url.protocol !== 'ws:') {
-    throw new TypeError(`${url.protocol}// needs TLS: give an https server as the option server.`);
+export interface Server extends Closable {
+  /** The address, with the port that was really opened. */
+  readonly url: string;
+}
+
+const SCHEMES = ['ws', 'wss', 'tcp', 'tls', 'http', 'https', 'unix', 'stdio'];
+
+function refuseMisfits(url: URL, { server, tls, subprotocols }: ServeOptions): void {
+  const transport = transportOf(url);
+  const isSecure = ['wss:', 'https:', 'tls:'].includes(url.protocol);
+  if (server && transport !== 'ws' && transport !== 'http') {
+    throw new TypeError('The option server goes with ws:// and http:// alone.');
   }
-  const transport = url.protocol.startsWith('ws') ? webSocketTransport : httpTransport;
-  return listenWeb(
-    url,
-    transport(connections, originCheck(origins, !!server)),
-    connections,
-    server,
-  );
+  if (
+    server &&
+    (typeof server === 'function' ||
+      typeof server.listeners !== 'function' ||
+      !('address' in server))
+  ) {
+    const remedy = "give what app.listen() or createServer(app) returns, or Fastify's app.server";
+    throw new TypeError(`The option server takes an http.Server, not an app: ${remedy}.`);
+  }
+  if (subprotocols && transport !== 'ws')
+    throw new TypeError('The option subprotocols goes with ws:// alone.');
+  if (isSecure && !server && !tls) {
+    throw new TypeError(`${url.protocol}// needs TLS: give the option tls, with a key and a cert.`);
+  }
+  if (tls && (server || !(isSecure || url.protocol === 'tcp:'))) {
+    throw new TypeError(
+      'The option tls goes with tls://, wss:// and https://, and not with a server of yours.',
+    );
+  }
+}
+
+function startListening(url: URL, clients: Clients, options: ServeOptions): Promise<Listener> {
+  const { server, tls, origins = [], credentials = false, subprotocols } = options;
+  const transport = transportOf(url);
+  if (transport === 'stdio') return listenStdio(clients);
+  if (transport === 'tcp') return listenTcp(url, clients, tls);
+  const checkOrigin = originCheck(origins, !!server);
+  const web =
+    transport === 'ws'
+      ? webSocketTransport(clients, checkOrigin, subprotocols)
+      : httpTransport(httpSettings(clients, checkOrigin, credentials));
+  return listenWeb(url, web, clients, server, tls);
+}
+
+function closable(clients: Clients, listener?: Listener): Closable {
+  const { backend } = clients;
+  let markClosed: () => void;
+  const closed = new Promise<void>((resolve) => (markClosed = resolve));
+  const drain = async (timeout: number): Promise<void> => {
+    stopListening();
+    listener?.stop();
+    await clients.close(timeout);
+    listener?.release();
+    markClosed();
+  };
+  const close = async (options?: CloseOptions): Promise<void> => {
+    const timeout = closeTimeout(options, backend.report);
+    const asking = backend.callers();
+    if (!clients.isClosing) void drain(timeout);
+    const callers = await asking;
+    // A handler cannot wait for its own reply, so it waits for the others' alone.
+    await (callers.size > 0 && clients.serves(callers) ? clients.othersEnded(callers) : closed);
+  };
+  // Once the front controller has closed, no listener could be told that its connections have ended.
+  const stopListening = backend.onClose(() => {
+    if (!clients.isClosing && backend.hasListeners(Disconnected.id)) void drain(closeTimeout({}));
+    return backend.hasListeners(Disconnected.id) ? closed : undefined;
+  });
+  return { closed, close };
 }
 
 /**
- * Serves a front controller as JSON-RPC 2.0 on `ws://`, `tcp://`, `http://` or `stdio`.
+ * Serves a front controller on `ws://`, `tcp://`, `http://`, their TLS kin, `unix://` or `stdio`.
  * Port 0 picks a free port, and the default host is loopback.
  *
  * @example
@@ -60,29 +117,63 @@ export async function serve(
   options: ServeOptions = {},
 ): Promise<Server> {
   const backend = backendOf(front);
-  const url = parseAddress(address, ['ws', 'wss', 'tcp', 'http', 'https', 'stdio']);
-  refuseStrayOptions(options);
-  const { discover, authenticate } = options;
-  const publishable = options.publishable?.map((each) => String(idOf(each)));
-  const describe = discover
-    ? (): unknown => openRpcDocument(front, discover === true ? {} : discover)
-    : undefined;
-  const limits = withLimits(DEFAULT_LIMITS, options);
-  const connections = new Connections({ backend, limits, describe, publishable }, authenticate);
-  const listener = await startListening(url, connections, options);
+  const url = parseAddress(address, SCHEMES);
+  const clients = new Clients(
+    backend,
+    settingsOf('serve', front, options, SERVE_OPTIONS, transportOf(url)),
+  );
+  refuseMisfits(url, options);
+  const listener = await startListening(url, clients, options);
+  const server = { url: listener.url, ...closable(clients, listener) };
+  void listener.exhausted?.then(() => server.close());
+  return server;
+}
 
-  let isClosing = false;
-  let markClosed: () => void;
-  const closed = new Promise<void>((resolve) => (markClosed = resolve));
-  const close = async ({ timeout = DEFAULT_CLOSE_TIMEOUT }: CloseOptions = {}): Promise<void> => {
-    checkTimeout('timeout', timeout);
-    if (isClosing) return closed;
-    isClosing = true;
-    listener.stop();
-    await connections.close(timeout);
-    listener.release();
-    markClosed();
-  };
-  void listener.exhausted?.then(() => close());
-  return { url: listener.url, closed, close };
+function handlerSettings(
+  owner: string,
+  front: FrontController,
+  options: HandlerOptions,
+): HttpSettings {
+  const clients = new Clients(
+    backendOf(front),
+    settingsOf(owner, front, options, HANDLER_OPTIONS, 'http'),
+  );
+  return httpSettings(
+    clients,
+    originCheck(options.origins ?? [], true),
+    options.credentials ?? false,
+  );
+}
+
+/**
+ * Serves HTTP as a route of Express or its like, so that the app's own middleware runs first.
+ *
+ * @example
+ * app.post('/rpc', requestListener(front));
+ */
+export function requestListener(
+  front: FrontController,
+  options: HandlerOptions = {},
+): ((request: IncomingMessage, response: ServerResponse) => void) & Closable {
+  const settings = handlerSettings('requestListener', front, options);
+  const listener = (request: IncomingMessage, response: ServerResponse): void =>
+    handleRequest(settings, request, response);
+  return Object.assign(listener, closable(settings.clients));
+}
+
+/**
+ * Serves HTTP as a route of a framework that speaks in `Request` and `Response`.
+ *
+ * @example
+ * export const POST = fetchHandler(front);
+ */
+export function fetchHandler(
+  front: FrontController,
+  options: HandlerOptions = {},
+): ((request: Request) => Promise<Response>) & Closable {
+  const settings = handlerSettings('fetchHandler', front, options);
+  return Object.assign(
+    (request: Request) => handleFetch(settings, request),
+    closable(settings.clients),
+  );
 }

@@ -1,5 +1,5 @@
 import { JetStreamApiCodes } from '@nats-io/jetstream';
-import { isRecord } from '../../../wire/rpc/json';
+import { isRecord } from '../../../wire/json';
 import { jsonIn } from '../envelope';
 import type { Job } from './job';
 import type { Store } from './store';

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isRecord } from '../../../wire/rpc/json';
+import { isRecord } from '../../../wire/json';
 import { jsonIn } from '../envelope';
 import { textOf, tokenIn } from '../subjects';
 import type { Streams } from './streams';

@@ -2,7 +2,7 @@ import type { StoredMsg } from '@nats-io/jetstream';
 import { show, type Id } from '../../../core/id';
 import { MessageError } from '../../../core/message-error';
 import { describeCause } from '../../../core/startup-error';
-import { isRecord, toJson } from '../../../wire/rpc/json';
+import { isRecord, toJson } from '../../../wire/json';
 import { unavailable } from '../broker';
 import { jsonIn, openEnvelope } from '../envelope';
 import { tokenIn } from '../subjects';

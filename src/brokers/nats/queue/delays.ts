@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expectedError, type MessageError } from '../../../core/message-error';
-import { isRecord } from '../../../wire/rpc/json';
+import { isRecord } from '../../../wire/json';
 import { jsonIn, openEnvelope } from '../envelope';
 import { DeadLetters } from './dead-letters';
 import type { Feed } from './feed';

@@ -1,7 +1,7 @@
 import type { DispatchOptions } from '../../../core/dispatcher';
 import { show } from '../../../core/id';
 import { checkOptions } from '../../../core/options';
-import type { Outgoing } from '../../../wire/rpc/envelope';
+import type { Outgoing } from '../../../wire/json';
 import { envelopeOf } from '../envelope';
 import { digest, tokenOf } from '../subjects';
 import { HEADER_RESERVE } from './dead-letters';

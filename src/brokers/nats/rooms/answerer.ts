@@ -4,7 +4,7 @@ import { isId } from '../../../core/id';
 import { internalError, isMessageError, type MessageError } from '../../../core/message-error';
 import type { MessageResponse } from '../../../core/response';
 import type { RoomHost } from '../../../core/rooms';
-import { isMeta, isRecord } from '../../../wire/rpc/json';
+import { isMeta, isRecord } from '../../../wire/json';
 import type { Broker } from '../broker';
 import type { Answer } from './question';
 import { decode, encode } from './tagged-json';

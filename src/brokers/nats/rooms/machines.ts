@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Msg, Subscription } from '@nats-io/transport-node';
-import { isRecord } from '../../../wire/rpc/json';
+import { isRecord } from '../../../wire/json';
 import type { Broker } from '../broker';
 import { jsonIn } from '../envelope';
 

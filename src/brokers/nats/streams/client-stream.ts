@@ -1,7 +1,7 @@
 import type { Msg } from '@nats-io/transport-node';
 import { failure, type MessageResponse } from '../../../core/response';
 import type { StreamReader } from '../../../core/stream-reader';
-import { isRecord } from '../../../wire/rpc/json';
+import { isRecord } from '../../../wire/json';
 import { checkedEnd, STREAM_WINDOW } from '../../../wire/streams';
 import type { Broker } from '../broker';
 import { jsonIn, responseIn, STREAM_VERSION } from '../envelope';

@@ -1,0 +1,61 @@
+import { existsSync } from 'node:fs';
+import type { ProtocolOption } from '../wire/protocol';
+import { envelope } from '../wire/protocols/envelope';
+import { jsonRpc } from '../wire/protocols/json-rpc';
+import { webhook } from '../wire/protocols/webhook';
+import { fieldReader } from '../wire/json';
+import { loadDefaultExport } from './app';
+
+export interface ProtocolFlags {
+  protocol?: string;
+  idField?: string;
+  payloadField?: string;
+  replyField?: string;
+}
+
+const FIELD_FLAGS = {
+  idField: '--id-field',
+  payloadField: '--payload-field',
+  replyField: '--reply-field',
+};
+
+type Field = keyof typeof FIELD_FLAGS;
+
+interface ReadyMade {
+  fields: Field[];
+  make(flags: ProtocolFlags): ProtocolOption | Promise<ProtocolOption>;
+}
+
+const READY_MADE: Record<string, ReadyMade> = {
+  'json-rpc': { fields: [], make: () => jsonRpc() },
+  envelope: {
+    fields: ['idField', 'payloadField', 'replyField'],
+    make: ({ idField = 'id', payloadField = 'payload', replyField }) =>
+      envelope({ id: idField, payload: payloadField, replyTo: replyField }),
+  },
+  webhook: {
+    fields: ['idField'],
+    make: ({ idField = 'id' }) => {
+      const idOf = fieldReader(idField);
+      return webhook<unknown>({ id: (_, body) => idOf(body) as string | undefined });
+    },
+  },
+};
+
+/** The protocol that the flags ask for, if they ask for one. The fields alone mean an envelope. */
+export async function protocolFrom(flags: ProtocolFlags): Promise<ProtocolOption | undefined> {
+  const given = (Object.keys(FIELD_FLAGS) as Field[]).filter((field) => flags[field] !== undefined);
+  const name = flags.protocol ?? (given.length > 0 ? 'envelope' : undefined);
+  if (name === undefined) return undefined;
+  // So that jsonRpc, as it is written in code, does too.
+  const plain = (text: string): string => text.toLowerCase().replace('-', '');
+  const readyMade = Object.entries(READY_MADE).find(([each]) => plain(each) === plain(name))?.[1];
+  const misfit = given.find((field) => !readyMade?.fields.includes(field));
+  if (misfit) throw new Error(`${FIELD_FLAGS[misfit]} does not go with --protocol ${name}.`);
+  if (readyMade) return readyMade.make(flags);
+  if (existsSync(name)) return (await loadDefaultExport('protocol', name)) as ProtocolOption;
+  const names = Object.keys(READY_MADE).join(', ');
+  throw new Error(
+    `There is no protocol "${name}": give ${names}, or a module that exports one by default.`,
+  );
+}

@@ -1,0 +1,196 @@
+import type { CallOptions } from '../../core/connection';
+import type { DispatchOptions } from '../../core/dispatcher';
+import type { Id } from '../../core/id';
+import { expectedError, internalError, type MessageError } from '../../core/message-error';
+import { cancelledError } from '../../core/refusals';
+import { failure, success, type MessageResponse } from '../../core/response';
+import { StreamReader, type StreamSource } from '../../core/stream-reader';
+import type { Frame } from '../framing/framing';
+import type { Outgoing } from '../json';
+import type { OutgoingMessage } from '../protocol';
+import { RemoteCalls } from '../remote-calls';
+import { checkedEnd, creditedSource, STREAM_WINDOW } from '../streams';
+import type { WireConnection } from './connection';
+import { encodeMessage, isSendersFault } from './encoding';
+
+interface OpenStream {
+  reader: StreamReader;
+  received: number;
+}
+
+const NOT_SERVED = 'No handler for the id "rpc.stream"';
+
+/** The half of a connection that sends messages, and waits for their answers and items. */
+export class Caller {
+  readonly calls: RemoteCalls;
+  readonly #connection: WireConnection;
+  readonly #streams = new Map<number, OpenStream>();
+  /** What a client holds back while its server does not read. A call that ends leaves it. */
+  readonly #unsent = new Map<number | object, [Frame, OutgoingMessage]>();
+  #unsentPushBytes = 0;
+
+  constructor(connection: WireConnection) {
+    const { timeout, meta } = connection.endpoint;
+    this.#connection = connection;
+    this.calls = new RemoteCalls({ timeout, meta }, (callId) => this.#abandon(callId));
+  }
+
+  call(
+    id: unknown,
+    payload: unknown,
+    options?: CallOptions,
+    verb?: 'publish',
+  ): Promise<MessageResponse> {
+    return this.calls.start(id, payload, options, (message, callId) =>
+      this.#transmit(this.#traced(message, options), callId, verb),
+    );
+  }
+
+  stream(id: unknown, payload: unknown, options?: DispatchOptions): StreamReader {
+    return new StreamReader((reader) => this.open(reader, id, payload, options), options?.signal);
+  }
+
+  /** A stream is a call without a deadline, whose items come ahead of its answer. */
+  open(
+    reader: StreamReader,
+    id: unknown,
+    payload: unknown,
+    options?: DispatchOptions,
+  ): StreamSource {
+    const stream: OpenStream = { reader, received: 0 };
+    const { link } = this.#connection;
+    let callId = 0;
+    const ended = this.calls.start(
+      id,
+      payload,
+      { meta: options?.meta, timeout: Infinity },
+      (message, number) => {
+        this.#streams.set((callId = number), stream);
+        this.#transmit(this.#traced(message, options), number, 'stream');
+      },
+    );
+    void ended.then((response) => {
+      this.#streams.delete(callId);
+      const isNotServed = !response.ok && response.error.message === NOT_SERVED;
+      reader.end(checkedEnd(isNotServed ? success() : response, stream.received));
+    });
+    const cancel = (): void => this.calls.abandon(callId, failure(cancelledError()));
+    if (link.exchanges) return { cancel, onTaken: () => link.exchanges?.proceed?.(callId) };
+    return creditedSource(
+      (items) => this.#connection.control({ type: 'credit', call: callId, items }),
+      cancel,
+    );
+  }
+
+  /** How many items of a stream have arrived and not been read. */
+  unread(callId: number): number {
+    return this.#streams.get(callId)?.reader.unread ?? 0;
+  }
+
+  onItem(callId: unknown, item: unknown, bytes: number): void {
+    const stream = this.#streams.get(callId as number);
+    if (!stream) return;
+    const { reader } = stream;
+    if (reader.unread > STREAM_WINDOW.items && !this.#connection.link.exchanges) {
+      const problem = 'The other side sent more items than it had credit for';
+      return this.calls.abandon(callId as number, failure('OVERLOADED', problem));
+    }
+    stream.received++;
+    reader.push(item, bytes);
+  }
+
+  onAnswer(callId: number, response: MessageResponse): void {
+    // An item that is too large to read ends its stream, whose writer has yet to learn of that.
+    const isCutShort =
+      !response.ok && response.error.code === 'TOO_LARGE' && this.#streams.has(callId);
+    if (isCutShort) this.calls.abandon(callId, response);
+    else this.calls.settle(callId, response);
+  }
+
+  /** Returns false if the link cannot take it. Throws what is the sender's fault. */
+  push(id: Id, payload: unknown, meta?: Outgoing['meta']): boolean {
+    const message = { id, payload, meta };
+    return this.#send(this.#encode(message), message);
+  }
+
+  /** Sends what was held back. */
+  proceed(): void {
+    const { link } = this.#connection;
+    for (const [key, [frame, message]] of this.#unsent) {
+      if (link.isBackedUp) return;
+      this.#unsent.delete(key);
+      if (message.callId === undefined) this.#unsentPushBytes -= frame.length;
+      link.write(frame, message);
+    }
+  }
+
+  /** Hands every push that was held back to the link, which is about to end. */
+  flush(): void {
+    for (const [frame, message] of this.#unsent.values())
+      this.#connection.link.write(frame, message);
+    this.#unsent.clear();
+  }
+
+  fail(error: MessageError): void {
+    this.#unsent.clear();
+    this.calls.settleAll(failure(error));
+    void this.calls.close({ timeout: 0 }, failure(error));
+  }
+
+  #traced(message: Outgoing, options: CallOptions | undefined): Outgoing {
+    const { endpoint, protocol, isPigeonhole } = this.#connection;
+    const observers = endpoint.backend?.observers ?? [];
+    if (observers.length === 0 && !options?.trace) return message;
+    if (!(protocol.takesTrace?.(isPigeonhole) ?? true)) return message;
+    const traces = observers.map((each) => each.traceMeta?.());
+    const meta = Object.assign({}, ...traces, options?.trace, message.meta) as Record<
+      string,
+      string
+    >;
+    return Object.keys(meta).length > 0 ? { ...message, meta } : message;
+  }
+
+  #transmit({ id, payload, meta }: Outgoing, callId: number, verb: OutgoingMessage['verb']): void {
+    const window = verb === 'stream' ? STREAM_WINDOW : undefined;
+    const message = { id, payload, meta, callId, verb, window };
+    if (!this.#send(this.#encode(message), message)) {
+      throw expectedError('UNAVAILABLE', 'The connection cannot take the message');
+    }
+    this.#connection.adjustReading();
+  }
+
+  #encode(message: OutgoingMessage): Frame | undefined {
+    try {
+      return this.#connection.link.wrap(encodeMessage(this.#connection, message));
+    } catch (error) {
+      if (isSendersFault(error)) throw error;
+      this.#connection.endpoint.report(error);
+      if (message.callId !== undefined) throw internalError(error);
+      return undefined;
+    }
+  }
+
+  #send(frame: Frame | undefined, message: OutgoingMessage): boolean {
+    const connection = this.#connection;
+    if (frame === undefined || !connection.peer.isServer)
+      return frame !== undefined && connection.push(frame);
+    if (connection.isClosed) return false;
+    if (this.#unsent.size === 0 && !connection.link.isBackedUp)
+      connection.link.write(frame, message);
+    else {
+      if (message.callId === undefined) {
+        if (this.#unsentPushBytes > connection.endpoint.limits.maxUnsentBytes) return false;
+        this.#unsentPushBytes += frame.length;
+      }
+      this.#unsent.set(message.callId ?? message, [frame, message]);
+    }
+    return true;
+  }
+
+  #abandon(callId: number): void {
+    const { link } = this.#connection;
+    if (this.#unsent.delete(callId)) return;
+    if (link.exchanges) link.exchanges.abort?.(callId);
+    else this.#connection.control({ type: 'cancel', call: callId });
+  }
+}

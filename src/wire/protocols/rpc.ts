@@ -1,0 +1,97 @@
+import { show } from '../../core/id';
+import { checkOptions } from '../../core/options';
+import type { Bytes, Frame } from '../framing/framing';
+import { tooManyInBatch } from '../limits';
+import type { Control, DecodeLimits, OutgoingMessage, Peer, Protocol } from '../protocol';
+import type { Parsed } from './json-text';
+import { numbered, PARSE_ERROR, RpcErrors } from './rpc-errors';
+import { CANCEL, invalidRequest, readRpc, type RequestId } from './rpc-reader';
+
+export interface RpcOptions {
+  /** The method that cancels a request, besides `$/cancelRequest`. */
+  cancelMethod?: string | undefined;
+  /** The JSON-RPC number of each error code, on top of the defaults. */
+  errorNumbers?: Readonly<Record<string, number>> | undefined;
+}
+
+/** An encoding of JSON-RPC's objects. Writing throws `UnwritableValue` for what it cannot hold. */
+export interface RpcCodec {
+  parse(frame: Bytes, peer: Peer, limits: DecodeLimits): Parsed;
+  /** The object `{ jsonrpc, id, [member]: value }`. */
+  reply(id: RequestId, member: 'result' | 'error', value: unknown): Frame;
+  /** The object `{ jsonrpc, id?, method, params? }`. */
+  request(id: RequestId | undefined, method: string, params: unknown): Frame;
+  /** Whether a payload is written as an object or an array. Throws if it cannot be written at all. */
+  isStructured(payload: unknown): boolean;
+}
+
+const MCP_CANCEL = 'notifications/cancelled';
+
+/** JSON-RPC 2.0 and our extensions to it, in any encoding. */
+export function rpcProtocol(
+  name: string,
+  codec: RpcCodec,
+  options: RpcOptions,
+): Protocol<RequestId> {
+  checkOptions(name, options, ['cancelMethod', 'errorNumbers']);
+  const { cancelMethod = CANCEL } = options;
+  if (typeof cancelMethod !== 'string' || /^$|^rpc\./.test(cancelMethod)) {
+    throw new TypeError(`cancelMethod is ${show(cancelMethod)}: give a method's name.`);
+  }
+  const errors = new RpcErrors(options.errorNumbers);
+  const dialect = { errors, cancelMethod };
+
+  /** Plain JSON-RPC wherever that can say it all; an extension method only where it cannot. */
+  const send = ({ id, payload, meta, callId, verb, window }: OutgoingMessage): Frame => {
+    const method = String(id);
+    const isReserved = method.startsWith('rpc.') || method === CANCEL || method === cancelMethod;
+    const fits = payload === undefined || codec.isStructured(payload);
+    return fits && !verb && !meta && !isReserved
+      ? codec.request(callId, method, payload)
+      : codec.request(callId, `rpc.${verb ?? 'dispatch'}`, { id, payload, meta, window });
+  };
+  const control = (word: Control<RequestId>): Frame => {
+    switch (word.type) {
+      case 'cancel': {
+        const field = cancelMethod === MCP_CANCEL ? 'requestId' : 'id';
+        return codec.request(undefined, cancelMethod, { [field]: word.call });
+      }
+      case 'item':
+        if (word.item !== undefined) codec.isStructured(word.item);
+        return codec.request(undefined, 'rpc.item', { id: word.call, item: word.item ?? null });
+      case 'credit':
+        return codec.request(undefined, 'rpc.credit', { id: word.call, items: word.items });
+      default:
+        // As a request, a ping gets some answer from any JSON-RPC server.
+        return codec.request(
+          word.type === 'ping' ? 'ping' : undefined,
+          `rpc.${word.type}`,
+          undefined,
+        );
+    }
+  };
+  return {
+    decode(frame, peer, limits) {
+      const parsed = codec.parse(frame, peer, limits);
+      if (!parsed) return undefined;
+      if (parsed.error)
+        return { error: numbered(parsed.error, PARSE_ERROR), replyTo: parsed.replyTo ?? null };
+      const [{ value }, isFromServer] = [parsed, peer.isServer === true];
+      if (!Array.isArray(value)) return readRpc(value, dialect, isFromServer);
+      if (value.length === 0) return invalidRequest('The batch is empty');
+      if (value.length > limits.maxBatch)
+        return { error: tooManyInBatch(limits.maxBatch), replyTo: null };
+      return value.map((message) => readRpc(message, dialect, isFromServer));
+    },
+    reply: (response, id) =>
+      response.ok
+        ? codec.reply(id, 'result', response.value)
+        : codec.reply(id, 'error', errors.write(response.error)),
+    send,
+    verbs: ['publish', 'stream'],
+    control,
+    goodbye: (error) => codec.reply(null, 'error', errors.write(error)),
+    // Meta needs an extension method, which no other JSON-RPC peer knows.
+    takesTrace: (isPigeonhole) => isPigeonhole,
+  };
+}

@@ -1,0 +1,165 @@
+import { onAbort } from '../core/cancellation';
+import { checkTimeout, closeTimeout, finishesWithin, LONGEST_DELAY } from '../core/deadline';
+import { idOf } from '../core/definition';
+import type { CloseOptions, DispatchOptions } from '../core/dispatcher';
+import { isId } from '../core/id';
+import { isMessageError } from '../core/message-error';
+import { cancelledError, dispatcherClosed, invalidId, invalidPayload } from '../core/refusals';
+import { failure, type MessageResponse } from '../core/response';
+import { describeCause } from '../core/startup-error';
+import { isMeta, type Outgoing } from './json';
+import { withLimits } from './limits';
+
+export type ConnectionStatus = 'connected' | 'reconnecting' | 'closed';
+
+/** What every client takes. */
+export interface CallOptions {
+  /** Milliseconds after which a call answers `TIMEOUT`. The default is 30,000. */
+  timeout?: number | undefined;
+  /** Asked for each message. The `meta` of the call itself goes on top. */
+  meta?: (() => Readonly<Record<string, string>>) | undefined;
+}
+
+/** Sends a message, or throws the `MessageError` that keeps it from going. */
+export type Transmit = (message: Outgoing, number: number) => void;
+
+interface Pending {
+  resolve: (response: MessageResponse) => void;
+  /** `Infinity` for a call with a timeout of its own, which has its own timer too. */
+  deadline: number;
+  timer: ReturnType<typeof setTimeout> | undefined;
+  stopListening: (() => void) | undefined;
+}
+
+function noAnswer(timeout: number): MessageResponse {
+  return failure('TIMEOUT', `No answer came within ${timeout} ms`);
+}
+
+/** The calls that a client waits on, whatever carries them. It sees to it that each one ends. */
+export class RemoteCalls {
+  readonly timeout: number;
+  readonly #meta: CallOptions['meta'];
+  readonly #onAbandon: (number: number) => void;
+  /** Most calls have the same timeout, so the order they were made in is that of their deadlines. */
+  readonly #pending = new Map<number, Pending>();
+  #lastNumber = 0;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  /** What new calls are answered with, once there can be none. */
+  #closed: MessageResponse | undefined;
+  #onIdle: (() => void) | undefined;
+
+  /** `onAbandon` tells the other side that a call's answer is no longer wanted. */
+  constructor(options: CallOptions, onAbandon: (number: number) => void) {
+    this.timeout = withLimits({ timeout: 30_000 }, options).timeout;
+    this.#meta = options.meta;
+    this.#onAbandon = onAbandon;
+  }
+
+  get isWaiting(): boolean {
+    return this.#pending.size > 0;
+  }
+
+  has(number: number): boolean {
+    return this.#pending.has(number);
+  }
+
+  start(
+    target: unknown,
+    payload: unknown,
+    options: (DispatchOptions & Pick<CallOptions, 'timeout'>) | undefined,
+    transmit: Transmit,
+  ): Promise<MessageResponse> {
+    return new Promise((resolve) => {
+      const id = idOf(target);
+      const signal = options?.signal;
+      if (this.#closed) return resolve(this.#closed);
+      if (!isId(id)) return resolve(invalidId(id));
+      if (signal?.aborted) return resolve(failure(cancelledError()));
+
+      const number = ++this.#lastNumber;
+      const timeout = options?.timeout;
+      const deadline = timeout === undefined ? performance.now() + this.timeout : Infinity;
+      const call: Pending = { resolve, deadline, timer: undefined, stopListening: undefined };
+      this.#pending.set(number, call);
+      if (this.#timer === undefined && timeout === undefined) this.#expireIn(this.timeout);
+      try {
+        if (timeout !== undefined) call.timer = this.#ownTimer(number, timeout);
+        if (signal) call.stopListening = this.#cancelOn(signal, number);
+        transmit({ id, payload, meta: this.#metaFor(options) }, number);
+      } catch (error) {
+        const issue = { path: [], message: describeCause(error) };
+        this.settle(number, isMessageError(error) ? failure(error) : invalidPayload([issue]));
+      }
+    });
+  }
+
+  /** A second answer to one call, or a late one, is dropped. */
+  settle(number: number, response: MessageResponse): void {
+    const call = this.#pending.get(number);
+    if (!call) return;
+    this.#pending.delete(number);
+    call.stopListening?.();
+    if (call.timer) clearTimeout(call.timer);
+    call.resolve(response);
+    if (this.#pending.size === 0) this.#onIdle?.();
+  }
+
+  settleAll(response: MessageResponse): void {
+    for (const number of this.#pending.keys()) this.settle(number, response);
+  }
+
+  /** Refuses new calls and waits for the others. Those that outlast the timeout are cancelled. */
+  async close(
+    options?: CloseOptions,
+    refusal: MessageResponse = dispatcherClosed(),
+  ): Promise<void> {
+    const timeout = closeTimeout(options);
+    this.#closed ??= refusal;
+    if (this.#pending.size > 0) {
+      await finishesWithin(new Promise<void>((resolve) => (this.#onIdle = resolve)), timeout);
+    }
+    const cancelled = failure('CANCELLED', 'The client closed before the answer came');
+    for (const number of this.#pending.keys()) this.abandon(number, cancelled);
+    clearTimeout(this.#timer);
+  }
+
+  #metaFor(options: DispatchOptions | undefined): Outgoing['meta'] {
+    if (!this.#meta && !options?.meta) return undefined;
+    const meta = { ...this.#meta?.(), ...options?.meta };
+    if (!isMeta(meta)) throw new TypeError('Each value of meta must be a string');
+    return Object.keys(meta).length > 0 ? meta : undefined;
+  }
+
+  #cancelOn(signal: AbortSignal, number: number): () => void {
+    return onAbort(signal, () => this.abandon(number, failure(cancelledError())));
+  }
+
+  #ownTimer(number: number, timeout: number): Pending['timer'] {
+    checkTimeout('timeout', timeout);
+    if (timeout > LONGEST_DELAY) return undefined;
+    return setTimeout(() => this.abandon(number, noAnswer(timeout)), timeout);
+  }
+
+  /** Ends a call, and tells the other side that its answer is no longer wanted. */
+  abandon(number: number, response: MessageResponse): void {
+    if (!this.#pending.has(number)) return;
+    this.settle(number, response);
+    this.#onAbandon(number);
+  }
+
+  #expireIn(milliseconds: number): void {
+    this.#timer = setTimeout(() => this.#expire(), milliseconds);
+    // It outlasts its calls, and must not keep a process alive. A browser's timer has no unref.
+    this.#timer.unref?.();
+  }
+
+  #expire(): void {
+    this.#timer = undefined;
+    for (const [number, { deadline }] of this.#pending) {
+      const left = deadline - performance.now();
+      if (left === Infinity) continue;
+      if (left > 0) return this.#expireIn(left);
+      this.abandon(number, noAnswer(this.timeout));
+    }
+  }
+}

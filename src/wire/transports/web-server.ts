@@ -1,0 +1,104 @@
+import { createServer, type IncomingMessage, type Server } from 'node:http';
+import { createServer as createHttpsServer } from 'node:https';
+import type { Socket } from 'node:net';
+import type { TlsOptions } from 'node:tls';
+import type { Clients } from '../server/clients';
+import { boundUrl, listen, type Listener } from './listener';
+
+type Handler = (request: IncomingMessage, ...rest: never[]) => void;
+
+export interface WebTransport {
+  event: 'request' | 'upgrade';
+  handle: Handler;
+  /** Answers a request for a path that nobody serves. */
+  notFound: Handler;
+  /** Whether it wants a request for its path. What it leaves goes to the user's own listeners. */
+  wants?: (request: IncomingMessage) => boolean;
+}
+
+function ownServer({ limits, mostSockets }: Clients, tls: TlsOptions | undefined): Server {
+  const options = {
+    headersTimeout: limits.messageTimeout,
+    requestTimeout: 0, // The transport times a body itself, and answers in its protocol.
+    connectionsCheckingInterval: Math.min(limits.messageTimeout, 1000),
+    noDelay: true,
+  };
+  const server = tls
+    ? createHttpsServer({ ...options, handshakeTimeout: limits.messageTimeout, ...tls })
+    : createServer(options);
+  server.maxConnections = mostSockets;
+  return server;
+}
+
+/**
+ * Once a server has a listener for upgrades, Node takes any offer for one, such as the `h2c` that
+ * Java and curl add to a POST. This hands the request back without the offer.
+ */
+function declineUpgrade(
+  server: Server,
+  request: IncomingMessage,
+  socket: Socket,
+  head: Buffer,
+): void {
+  const { method, url, httpVersion, rawHeaders } = request;
+  const fields = rawHeaders.flatMap((name, index) =>
+    index % 2 === 1 || /^upgrade$/i.test(name) ? [] : `${name}: ${rawHeaders[index + 1]}\r\n`,
+  );
+  const text = `${method} ${url} HTTP/${httpVersion}\r\n${fields.join('')}\r\n`;
+  socket.unshift(Buffer.concat([Buffer.from(text, 'latin1'), head]));
+  server.emit('encrypted' in socket ? 'secureConnection' : 'connection', socket);
+}
+
+function pathIn({ url = '' }: IncomingMessage): string {
+  const query = url.indexOf('?');
+  return query === -1 ? url : url.slice(0, query);
+}
+
+/** Puts a transport on the user's server, or on one of its own, at the URL's path. */
+export async function listenWeb(
+  url: URL,
+  transport: WebTransport,
+  clients: Clients,
+  attached: Server | undefined,
+  tls: TlsOptions | undefined,
+): Promise<Listener> {
+  const server = attached ?? ownServer(clients, tls);
+  const { event, handle, notFound, wants } = transport;
+  // Node calls every listener, so the user's would answer our requests too unless we stand in front.
+  const others = server.listeners(event) as Handler[];
+  const { pathname } = url;
+  let isServing = true;
+  const route: Handler = (request, ...rest) => {
+    if (event === 'upgrade' && request.headers.upgrade?.toLowerCase() === 'h2c') {
+      return declineUpgrade(server, request, ...(rest as unknown as [Socket, Buffer]));
+    }
+    const isOurs = isServing && pathIn(request) === pathname;
+    if (isOurs && (others.length === 0 || (wants?.(request) ?? true))) handle(request, ...rest);
+    else if (others.length > 0) for (const other of others) other.call(server, request, ...rest);
+    else if (server.listenerCount(event) === 1) notFound(request, ...rest);
+  };
+  const listener = route as (...parameters: unknown[]) => void;
+  server.removeAllListeners(event).on(event, listener);
+
+  if (attached) {
+    const release = (): void => {
+      isServing = false;
+      // If another transport has since stepped in front, we stay behind it and pass everything on.
+      if (!server.listeners(event).includes(listener)) return;
+      server.off(event, listener);
+      for (const other of others) server.on(event, other as typeof listener);
+    };
+    return { url: boundUrl(url, server), stop: () => undefined, release };
+  }
+  if (event === 'upgrade') {
+    server.on('request', (_, response) => {
+      response.writeHead(426, { upgrade: 'websocket' }).end('This address takes WebSocket.\n');
+    });
+  }
+  await listen(server, url, clients.report);
+  return {
+    url: boundUrl(url, server),
+    stop: () => server.close(),
+    release: () => server.closeAllConnections(),
+  };
+}
