@@ -39,6 +39,7 @@ interface Shared {
   hooks: Hooks[];
   owners: Plugin[];
   observers: Observer[];
+  steps: StepBuilder;
   unknown?: Route;
 }
 
@@ -91,7 +92,8 @@ export class RouteTable {
     const plugins = [...this.plugins.values()];
     const owners = plugins.filter((plugin) => plugin.globalHooks.length > 0);
     const hooks = inOrder(owners.flatMap((plugin) => plugin.globalHooks));
-    const shared = (this.#shared = { hooks, owners, observers: observersIn(hooks) });
+    const observers = observersIn(hooks);
+    const shared = (this.#shared = { hooks, owners, observers, steps: new StepBuilder(observers) });
     for (const plugin of plugins) this.#buildHandlers(plugin, shared);
     for (const listeners of this.#listeners.values()) listeners.routes = undefined;
     return shared;
@@ -106,9 +108,9 @@ export class RouteTable {
   }
 
   invalid(id: unknown): Route {
-    const { hooks, owners, observers } = this.build();
+    const { hooks, owners, steps } = this.build();
     return this.#route(
-      new StepBuilder(observers).observed(() => invalidId(id), hooks),
+      steps.observed(() => invalidId(id), hooks),
       owners,
     );
   }
@@ -120,12 +122,11 @@ export class RouteTable {
   listeners(id: Id): Route[] {
     const [shared, listeners] = [this.build(), this.#listeners.get(String(id))];
     if (!listeners || listeners.routes) return listeners?.routes ?? [];
-    const steps = new StepBuilder(shared.observers);
     return (listeners.routes = [...listeners.endpoints]
       .sort(
         ([a, p], [b, q]) => a.registration.order - b.registration.order || p.position - q.position,
       )
-      .map(([each, plugin]) => this.#routeTo(each, [plugin, ...shared.owners], shared, steps)));
+      .map(([each, plugin]) => this.#routeTo(each, [plugin, ...shared.owners], shared)));
   }
 
   #add(endpoint: Endpoint, plugin: Plugin): void {
@@ -151,23 +152,23 @@ export class RouteTable {
   }
 
   #buildHandlers(plugin: Plugin, shared: Shared): void {
-    const [steps, owners] = [new StepBuilder(shared.observers), [plugin, ...shared.owners]];
+    const owners = [plugin, ...shared.owners];
     for (const endpoint of plugin.endpoints) {
       const { id, listener, internal } = endpoint.registration.info;
       if (listener) continue;
-      const route = this.#routeTo(endpoint, owners, shared, steps);
+      const route = this.#routeTo(endpoint, owners, shared);
       if (internal) this.#internal.set(String(id), route);
       else this.handlers.set(id, route);
     }
   }
 
-  #routeTo(endpoint: Endpoint, owners: Plugin[], { hooks }: Shared, steps: StepBuilder): Route {
+  #routeTo(endpoint: Endpoint, owners: Plugin[], { hooks, steps }: Shared): Route {
     const run = steps.toHandler(endpoint.call, hooks.concat(endpoint.hooks), endpoint.registration);
     return this.#route(run, owners, endpoint);
   }
 
-  #unknown({ hooks, owners, observers }: Shared): Route {
-    const [steps, method] = [new StepBuilder(observers), this.#fallback];
+  #unknown({ hooks, owners, steps }: Shared): Route {
+    const method = this.#fallback;
     const run = method
       ? steps.toHandler(callSingleton, hooks)
       : steps.observed((context) => unknownMessage(context.id), hooks);

@@ -1,4 +1,5 @@
 import { onAbort, type Cancellation } from './cancellation';
+import { entry } from './entry';
 import type { Instance, Lifecycle } from './lifecycle';
 import type { Class, MessageContext, Session } from './message-context';
 import { expectedError } from './message-error';
@@ -80,7 +81,7 @@ export class SessionScope {
 export class Instances {
   readonly #lifecycle: Lifecycle;
   readonly #singletons = new Map<Class, Instance>();
-  readonly #sessions = new Map<Class, SessionScope>();
+  #sessions: Map<Class, SessionScope> | undefined;
 
   constructor(lifecycle: Lifecycle) {
     this.#lifecycle = lifecycle;
@@ -99,14 +100,16 @@ export class Instances {
   }
 
   sessions(type: Class): SessionScope {
-    const scope = this.#sessions.get(type) ?? new SessionScope(type, this.#lifecycle);
-    this.#sessions.set(type, scope);
-    return scope;
+    return entry(
+      (this.#sessions ??= new Map<Class, SessionScope>()),
+      type,
+      () => new SessionScope(type, this.#lifecycle),
+    );
   }
 
   /** The youngest go first, since they may lean on the older ones. */
   async dispose(): Promise<void> {
-    for (const scope of this.#sessions.values()) await scope.dispose();
+    for (const scope of this.#sessions?.values() ?? []) await scope.dispose();
     const singletons = [...this.#singletons.values()].reverse();
     this.#singletons.clear();
     for (const instance of singletons) await this.#lifecycle.dispose(instance);

@@ -12,7 +12,8 @@ import { withAfter, withAround, withBefore, withRules, withSchema } from './step
  * thousands of routes in the CPU's cache.
  */
 export class StepBuilder {
-  readonly #made = new Map<unknown, Map<unknown, Map<unknown, Step>>>();
+  /** By kind, part and inner step. Weak, so that a plugin's steps go with it. */
+  readonly #made = new Map<unknown, WeakMap<object, WeakMap<object, Step>>>();
   readonly #observers: readonly Observer[];
 
   constructor(observers: readonly Observer[]) {
@@ -59,12 +60,12 @@ export class StepBuilder {
 
   #once(
     kind: Stage['kind'] | undefined,
-    inner: unknown,
-    part: unknown,
+    inner: object,
+    part: object | undefined,
     make: () => Step,
     hooks?: Hooks,
   ): Step {
-    const byInner = entry(entry(this.#made, kind, newMap), part, newMap);
+    const byInner = entry(entry(this.#made, kind, newMap), part ?? this, newMap);
     return entry(byInner, inner, () => (kind ? this.#staged(make(), { kind, hooks }) : make()));
   }
 
@@ -73,6 +74,6 @@ export class StepBuilder {
   }
 }
 
-function newMap<Key, Value>(): Map<Key, Value> {
-  return new Map();
+function newMap<Value>(): WeakMap<object, Value> {
+  return new WeakMap();
 }

@@ -78,12 +78,13 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
 
   end(): void {
     this.#splitter?.stop();
-    this.flush();
+    this.flushBacklog();
     this.#stream.end();
   }
 
   destroy(): void {
     this.#splitter?.stop();
+    this.dropBacklog();
     this.#stream.destroy();
   }
 
@@ -95,8 +96,8 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
     if (!this.#isFirst || this.#isServed(head)) this.connection.onOversized(head);
   }
 
-  protected send(pieces: Frame[]): void {
-    this.#stream.write(this.join(pieces));
+  protected send([bytes]: Frame[]): void {
+    this.#stream.write(bytes as Uint8Array);
   }
 
   protected pause(isPaused: boolean): void {

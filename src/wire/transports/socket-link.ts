@@ -49,6 +49,9 @@ export abstract class SocketLink implements Link {
   readonly #output: Writable;
   #gathered: Frame[] | undefined;
   #gatheredBytes = 0;
+  /** Kept out of the socket, where dropping the peer would free it only in a later turn. */
+  #backlog: Frame[][] | undefined;
+  #backlogBytes = 0;
   #isListed = false;
   #isMidMessage = false;
   #readTimer: NodeJS.Timeout | undefined;
@@ -66,7 +69,7 @@ export abstract class SocketLink implements Link {
   protected abstract pause(isPaused: boolean): void;
 
   get unsentBytes(): number {
-    return this.#output.writableLength + this.#gatheredBytes;
+    return this.#output.writableLength + this.#gatheredBytes + this.#backlogBytes;
   }
 
   write(wrapped: Frame): void {
@@ -84,7 +87,12 @@ export abstract class SocketLink implements Link {
     if (!pieces) return;
     this.#gathered = undefined;
     this.#gatheredBytes = 0;
-    if (this.#output.writable) this.send(pieces);
+    if (!this.#output.writable) return;
+    const packed = this.pack(pieces);
+    if (this.isBackedUp) {
+      (this.#backlog ??= []).push(packed);
+      for (const { length } of packed) this.#backlogBytes += length;
+    } else this.send(packed);
     this.afterWrite();
   }
 
@@ -95,22 +103,23 @@ export abstract class SocketLink implements Link {
     this.#timeReading();
   }
 
-  /** The gathered frames as one buffer. */
-  protected join(pieces: Frame[]): Uint8Array {
-    return joined(pieces, this.#output.writableLength > 0);
+  /** The gathered frames as what is written: by default, one buffer. */
+  protected pack(pieces: Frame[]): Frame[] {
+    return [joined(pieces, this.#output.writableLength > 0)];
+  }
+
+  /** Hands everything to the socket, which is about to end. */
+  protected flushBacklog(): void {
+    this.flush();
+    if (this.#output.writable) this.#sendBacklog(Infinity);
   }
 
   protected afterWrite(): void {
     const unsent = this.#output.writableLength;
     if (unsent === 0 || !this.connection || this.connection.isClosed) return;
     const { endpoint, peer, owner } = this.connection;
-    const { maxUnsentBytes, messageTimeout } = endpoint.limits;
-    // Never below the stream's own mark, since only past that does it promise a 'drain'.
-    const mark = Math.max(
-      Math.min(BACKED_UP_BYTES, maxUnsentBytes / 2),
-      this.#output.writableHighWaterMark,
-    );
-    if (!this.isBackedUp && unsent >= mark) {
+    const { messageTimeout } = endpoint.limits;
+    if (!this.isBackedUp && unsent >= this.#mark()) {
       this.isBackedUp = true;
       this.#output.once('drain', () => this.#onDrain());
       if (!peer.isServer)
@@ -132,15 +141,43 @@ export abstract class SocketLink implements Link {
 
   protected onClosed(reason: string | MessageError): void {
     this.#isMidMessage = false;
+    this.dropBacklog();
     clearTimeout(this.#readTimer);
     clearTimeout(this.#writeTimer);
     this.connection.onClosed(reason);
   }
 
+  protected dropBacklog(): void {
+    this.#backlog = this.#gathered = undefined;
+    this.#backlogBytes = this.#gatheredBytes = 0;
+  }
+
+  #sendBacklog(mark: number): void {
+    let sent = 0;
+    for (const packed of this.#backlog ?? []) {
+      if (this.#output.writableLength >= mark) break;
+      for (const { length } of packed) this.#backlogBytes -= length;
+      this.send(packed);
+      sent++;
+    }
+    this.#backlog = sent < (this.#backlog?.length ?? 0) ? this.#backlog?.slice(sent) : undefined;
+  }
+
+  /** Never below the stream's own mark, since only past that does it promise a 'drain'. */
+  #mark(): number {
+    const { maxUnsentBytes } = this.connection.endpoint.limits;
+    return Math.max(
+      Math.min(BACKED_UP_BYTES, maxUnsentBytes / 2),
+      this.#output.writableHighWaterMark,
+    );
+  }
+
   #onDrain(): void {
     clearTimeout(this.#writeTimer);
     this.isBackedUp = false;
-    this.connection.onDrain();
+    this.#sendBacklog(this.#mark());
+    this.afterWrite();
+    if (!this.isBackedUp) this.connection.onDrain();
   }
 
   #onUnread(): void {

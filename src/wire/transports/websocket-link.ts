@@ -56,18 +56,23 @@ export class WebSocketLink extends SocketLink {
   }
 
   end(reason?: MessageError): void {
-    this.flush();
+    this.flushBacklog();
     this.#webSocket.close(...closeArguments(reason, this.#isClient ? NORMAL_CLOSURE : GOING_AWAY));
     endSocket(this.#socket);
   }
 
   destroy(): void {
+    this.dropBacklog();
     this.#webSocket.terminate();
+  }
+
+  protected override pack(pieces: Frame[]): Frame[] {
+    return this.#isClient ? pieces : super.pack(pieces);
   }
 
   protected send(pieces: Frame[]): void {
     if (!this.#isOpen()) return;
-    if (!this.#isClient) return void this.#socket.write(this.join(pieces));
+    if (!this.#isClient) return void this.#socket.write(pieces[0] as Uint8Array);
     this.#socket.cork();
     for (const piece of pieces) this.#webSocket.send(piece);
     this.#socket.uncork();
