@@ -1,3 +1,6 @@
+import { cpSync } from 'node:fs';
+import { join } from 'node:path';
+import { jetstreamManager } from '@nats-io/jetstream';
 import { MessageError } from 'pigeonhole';
 import { collect, describeNats, numbersTo, startQueue } from '../support/nats';
 import { gate, sleep, until } from '../support/waiting';
@@ -77,6 +80,40 @@ describeNats('groups', () => {
     expect(await collect(client.deadLetters())).toMatchObject([
       { id: 'typo', error: { code: 'UNKNOWN_MESSAGE' } },
     ]);
+  });
+
+  test.each([
+    ['its acknowledgements', 'pigeonhole_group/obs'],
+    ['that they ended at all', 'pigeonhole_group'],
+  ])('a group neither stalls nor goes back if the broker forgets %s', async (_, part) => {
+    const [{ work, client, broker }, done, ran] = [await startQueue(), gate(), []];
+    const [live, saved] = [
+      join(broker.folder, 'jetstream/$G/streams', part),
+      join(broker.folder, 'saved'),
+    ];
+    const restart = async (from, to) => {
+      await broker.stop();
+      cpSync(from, to, { recursive: true });
+      await broker.startAgain();
+    };
+    // The broker would itself clear up what is older than its oldest message.
+    await client.enqueue('absent', 0, { group: 'b' });
+    for (const number of [1, 2]) await client.enqueue('x', number, { group: 'a' });
+    const first = await work(['x'], () => (ran.push('begun'), done.opened), { ackWait: 1000 });
+    await until(() => ran.length > 0);
+    await restart(live, saved);
+    done.open();
+    await until(() => ran.length >= 2 && first.worker.status === 'connected');
+    const { streams } = await jetstreamManager(await broker.bare());
+    await until(async () => (await streams.info('pigeonhole_group')).state.messages === 1);
+    await first.worker.close();
+    await restart(saved, live);
+
+    ran.length = 0;
+    await (await broker.client({ durable: true })).enqueue('x', 3, { group: 'a' });
+    await work(['x', 'absent'], (number) => number && ran.push(number));
+    await until(() => ran.includes(3));
+    expect(ran).toEqual([3]);
   });
 
   test('a key counts in a group too', async () => {

@@ -128,6 +128,25 @@ describeNats('samples of whole brokers', () => {
       );
   });
 
+  test("a lane's bookmark is written as in its sample, and read", async () => {
+    const [{ broker, manager }, ran] = [await restored({ streams: [] }), []];
+    const client = await broker.client(shop);
+    await (await broker.worker([], shop)).worker.close();
+    for (const name of ['ended', 'next'])
+      await client.enqueue('mail.send', name, { group: 'ada €' });
+    const { subject, body } = lanes.bookmark;
+    await manager.jetstream().publish(subject, body);
+    const { worker } = await broker.worker(
+      [handling(['mail.send'], (name) => ran.push(name))],
+      shop,
+    );
+    await until(() => ran.length > 0);
+    await worker.close();
+    const written = await messageAt(manager, 'attempt', 2);
+    expect([ran, written.subject]).toEqual([['next'], subject]);
+    expect(JSON.parse(written.body)).toEqual({ v: 1, sequence: 2, storedAt: expect.any(Number) });
+  });
+
   test('a history of attempts is written as in its sample, and read', async () => {
     const { broker, manager } = await restored({ streams: [] });
     const failing = [handling(['mail.send'], () => Promise.reject(new Error('down')))];

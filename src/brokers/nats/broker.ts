@@ -53,6 +53,8 @@ export class Broker {
   readonly subjects: Subjects;
   readonly report: (error: unknown) => void;
   status: ConnectionStatus = 'connected';
+  /** Goes up at each change of status. */
+  epoch = 0;
   /** Told when the broker denies us a subject to publish on. Returns whether it told a caller. */
   onDenied: ((error: PermissionViolationError) => boolean) | undefined;
   /** Whether a move to another server would lose a reply just now. */
@@ -218,6 +220,7 @@ export class Broker {
 
   #setStatus(status: ConnectionStatus): void {
     this.status = status;
+    this.epoch++;
     for (const listener of [...this.#listeners]) listener();
     runReported(() => this.#options.onStatus?.(status), this.report);
   }

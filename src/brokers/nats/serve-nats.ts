@@ -97,7 +97,7 @@ export async function serveNats(
   const stopListening = backend.onClose(close);
   try {
     await followRoutes();
-    await queue?.findLanes();
+    if (queue) await broker.settle(() => queue.findLanes());
     await broker.confirmStart();
   } catch (error) {
     if (!closing) {

@@ -79,7 +79,7 @@ export class DelayMover {
     const moving = this.#move(job, feed)
       .catch((cause: unknown) => {
         if (this.#stop.signal.aborted) return job.nak();
-        this.#store.streams.broker.complain('hand on a delayed message', cause);
+        if (!job.isStale) this.#store.streams.broker.complain('hand on a delayed message', cause);
         job.nak(RETRY_MILLISECONDS);
       })
       .then(() => {

@@ -4,9 +4,10 @@ import type { StreamKind } from '../subjects';
 import type { Job } from './job';
 import type { ConsumerSettings, Streams } from './streams';
 
-const WATCH_MILLISECONDS = 30_000;
+/** Long, because nats-server 2.9 puts off a retry by `ackWait` if it meets a pull as that expires. */
+const PULL_MILLISECONDS = 120_000;
 /** How long room is kept for messages that another worker may have taken first. */
-const FETCH_MILLISECONDS = 100;
+const RESERVE_MILLISECONDS = 100;
 const LONGEST_HEARTBEAT = 5000;
 const LONGEST_PAUSE = 5000;
 
@@ -32,7 +33,7 @@ export class Feed {
   readonly settings: ConsumerSettings;
   /** Messages that wait on the broker, as far as is known. */
   backlog = 0;
-  /** Messages that the open fetch may still bring. */
+  /** Room that is kept for what the open fetch may still bring. */
   fetching = 0;
   /** Messages of this feed that the worker has not answered yet. */
   inHand = 0;
@@ -40,10 +41,13 @@ export class Feed {
   ackWait = 30_000;
   readonly #host: FeedHost;
   #state: State = 'opening';
-  #limits = { batch: Infinity, expires: WATCH_MILLISECONDS };
+  #limits = { batch: Infinity, expires: PULL_MILLISECONDS };
   #pulls = 0;
+  /** Messages that the open pull may still bring. */
+  #asked = 0;
   #failures = 0;
   #timer: NodeJS.Timeout | undefined;
+  #reservation: NodeJS.Timeout | undefined;
 
   constructor(host: FeedHost, kind: StreamKind, settings: ConsumerSettings, lane = 0) {
     this.#host = host;
@@ -67,7 +71,9 @@ export class Feed {
 
   /** Opens the consumer, and tries until it can. */
   reopen(): void {
-    this.open().catch((error: unknown) => this.#fail(error));
+    const { broker } = this.#host.streams;
+    const { epoch } = broker;
+    this.open().catch((error: unknown) => epoch === broker.epoch && this.#fail(error));
   }
 
   /** Resolves once the broker has dropped a watch whose inbox is gone. */
@@ -83,18 +89,17 @@ export class Feed {
   }
 
   fetch(most: number): void {
-    const batch = Math.min(most, this.#limits.batch);
-    const expires = Math.min(FETCH_MILLISECONDS, this.#limits.expires);
-    this.#pull(`{"batch":${batch},"expires":${nanos(expires)}}`, expires);
-    this.fetching = batch;
+    // With `no_wait` it ends once it has brought something and no more is there.
+    this.#pull({ batch: Math.min(most, this.#limits.batch), no_wait: true });
+    this.fetching = this.#asked;
+    this.#reservation = setTimeout(() => {
+      this.fetching = 0;
+      this.#host.wake(this);
+    }, RESERVE_MILLISECONDS);
   }
 
   watch(): void {
-    const { expires } = this.#limits;
-    // At each heartbeat the broker also drops the watch of a worker that has died.
-    const heartbeat = Math.ceil(Math.min(LONGEST_HEARTBEAT, this.ackWait / 3, expires / 3));
-    const request = { batch: 1, expires: nanos(expires), idle_heartbeat: nanos(heartbeat) };
-    this.#pull(JSON.stringify(request), heartbeat);
+    this.#pull({ batch: 1 });
   }
 
   /** Leaves the consumer to the other workers for a while. */
@@ -107,7 +112,10 @@ export class Feed {
   delivered(job: Job): void {
     this.backlog = job.backlog;
     this.#failures = 0;
-    if (this.#state === 'pulling' && --this.fetching <= 0) this.#ready();
+    if (this.#state !== 'pulling') return;
+    if (--this.#asked === 0) return this.#ready();
+    this.fetching &&= this.#asked;
+    this.#timer?.refresh();
   }
 
   /** The broker's word on a pull, which `pull` numbers. */
@@ -131,28 +139,37 @@ export class Feed {
     // An operator's `backoff` list takes the place of `ack_wait`.
     this.ackWait = millis(Math.min(config.ack_wait ?? Infinity, ...(config.backoff ?? [])));
     // The broker compares two readings of its clock, so the limit itself may be refused.
-    const expires = Math.min(WATCH_MILLISECONDS, 0.9 * millis(config.max_expires || Infinity));
+    const expires = Math.min(PULL_MILLISECONDS, 0.9 * millis(config.max_expires || Infinity));
     this.#limits = { batch: config.max_batch || Infinity, expires: Math.ceil(expires) };
     this.backlog = num_pending;
   }
 
-  #pull(request: string, answerWithin: number): void {
+  #pull(request: { batch: number; no_wait?: true }): void {
+    const { expires } = this.#limits;
+    // At each heartbeat the broker also drops the pull of a worker that has died.
+    const heartbeat = Math.ceil(Math.min(LONGEST_HEARTBEAT, this.ackWait / 3, expires / 3));
+    const text = JSON.stringify({
+      ...request,
+      expires: nanos(expires),
+      idle_heartbeat: nanos(heartbeat),
+    });
     const { streams, inbox } = this.#host;
     const name = this.settings.durable_name;
     const subject = `${streams.api}.CONSUMER.MSG.NEXT.${streams.name(this.kind)}.${name}`;
     this.#enter('pulling');
-    streams.broker.tell(subject, request, `${inbox}.${name}.${++this.#pulls}`);
+    this.#asked = request.batch;
+    streams.broker.tell(subject, text, `${inbox}.${name}.${++this.#pulls}`);
     // A pull on a consumer that is gone gets no answer at all.
     const silence = (): void =>
       this.#fail(new Error(`no answer (${this.settings.filter_subject})`));
-    this.#timer = setTimeout(silence, 2 * answerWithin + 2000);
+    this.#timer = setTimeout(silence, 2 * heartbeat + 2000);
   }
 
-  /** One failure is usual: a leader changes, or an operator changes a limit. */
+  /** A failure or two is usual: a leader changes, or an operator changes a limit. */
   #fail(cause: unknown): void {
     if (this.#state === 'closed') return;
     const { streams } = this.#host;
-    if (this.#failures > 0) streams.broker.complain('take queued messages', cause);
+    if (this.#failures > 1) streams.broker.complain('take queued messages', cause);
     const pause = Math.min(LONGEST_PAUSE, 50 * 4 ** this.#failures++);
     this.#enter('resting');
     this.#host.wake(this);
@@ -167,6 +184,7 @@ export class Feed {
 
   #enter(state: State): void {
     clearTimeout(this.#timer);
+    clearTimeout(this.#reservation);
     this.#state = state;
     this.fetching = 0;
   }

@@ -8,9 +8,11 @@ import { discardItems } from '../../../wire/streams';
 import { openEnvelope } from '../envelope';
 import { textOf } from '../subjects';
 import { Attempts, lossesOf, NO_HISTORY, verdictOn, type History } from './attempts';
+import { Bookmarks } from './bookmarks';
 import { DeadLetters } from './dead-letters';
 import type { Feed } from './feed';
 import type { Job } from './job';
+import { Notes, type Trouble } from './notes';
 import type { Store } from './store';
 import { hasCode } from './streams';
 
@@ -53,7 +55,8 @@ export interface Task {
   job: Job;
   feed: Feed | undefined;
   history: History;
-  verdict: 'run' | 'alone' | 'dead';
+  /** It may have `ended` before the broker was killed. It is `unknown` if the broker did not say. */
+  verdict: 'run' | 'alone' | 'dead' | 'ended' | 'unknown';
 }
 
 /** Runs queued messages and tells the broker what became of each. No method rejects. */
@@ -61,6 +64,7 @@ export class JobRunner {
   readonly #backend: Backend;
   readonly #store: Store;
   readonly #attempts: Attempts;
+  readonly #bookmarks: Bookmarks;
   readonly #deadLetters: DeadLetters;
   readonly #limits: JobLimits & { maxDepth: number };
   readonly #signals = new Set<Cancellation>();
@@ -69,7 +73,9 @@ export class JobRunner {
   constructor(backend: Backend, store: Store, limits: JobLimits & { maxDepth: number }) {
     this.#backend = backend;
     this.#store = store;
-    this.#attempts = new Attempts(store);
+    const notes = new Notes(store);
+    this.#attempts = new Attempts(notes);
+    this.#bookmarks = new Bookmarks(store.streams.broker, notes);
     this.#deadLetters = new DeadLetters(store);
     this.#limits = limits;
     this.#warn = throttled(backend.report);
@@ -81,12 +87,9 @@ export class JobRunner {
   }
 
   taskFor(job: Job, feed: Feed | undefined): Task | Promise<Task> {
-    if (job.deliveries === 1) return { job, feed, history: NO_HISTORY, verdict: 'run' };
-    return this.#attempts.read(job).then((history) => {
-      if (history)
-        return { job, feed, history, verdict: verdictOn(job, history, this.#limits.maxAttempts) };
-      return { job, feed, ...this.#byDeliveries(job) };
-    });
+    const task: Task = { job, feed, history: NO_HISTORY, verdict: 'run' };
+    if (job.deliveries === 1 && feed?.kind !== 'group') return task;
+    return this.#lookUp(task).then((found) => ({ ...task, ...found }));
   }
 
   async run(task: Task, id: Id): Promise<void> {
@@ -94,10 +97,9 @@ export class JobRunner {
     const { maxAttempts, maxDepth } = this.#limits;
     const opened = openEnvelope(job.message.data, maxDepth);
     if (opened.error) return this.#bury(task, opened.error, history.failed + 1);
-    if (
-      task.verdict === 'dead' ||
-      (task.verdict === 'alone' && !(await this.#presumeCrash(task)))
-    ) {
+    const verdict = task.verdict === 'alone' ? await this.#presumeCrash(task) : task.verdict;
+    if (verdict === 'unknown') return job.letGo();
+    if (verdict === 'dead') {
       const message = `The last of ${maxAttempts} attempts never ended: it may have crashed its worker`;
       return this.#bury(task, expectedError('INTERNAL', message), maxAttempts);
     }
@@ -108,12 +110,11 @@ export class JobRunner {
     const delivery = { meta, attempt, signal, items: discardItems() };
     const response = await this.#backend.dispatch(id, payload, delivery, true);
     this.#signals.delete(signal);
-    if (response.ok) this.#finish(job);
-    else await this.#fail(task, response.error);
+    return response.ok ? this.#finish(task) : this.#fail(task, response.error);
   }
 
-  /** Notes that this delivery is no attempt. Resolves to whether it could. */
-  excuse({ job, history }: Task): Promise<boolean> {
+  /** Notes that this delivery is no attempt. */
+  excuse({ job, history }: Task): Promise<Trouble | undefined> {
     return this.#attempts.write(job, { ...history, returned: history.returned + 1 });
   }
 
@@ -131,16 +132,29 @@ export class JobRunner {
     job.nak();
   }
 
-  /** Without a history, all that is known is how often the message came. */
-  #byDeliveries({ deliveries }: Job): Pick<Task, 'history' | 'verdict'> {
-    const verdict = deliveries > this.#limits.maxAttempts ? 'dead' : 'run';
-    return { history: { ...NO_HISTORY, failed: deliveries - 1 }, verdict };
+  async #lookUp({ job, feed }: Task): Promise<Partial<Task>> {
+    const isPast = feed?.kind === 'group' && (await this.#bookmarks.isPast(job));
+    if (isPast) return { verdict: isPast === 'silent' ? 'unknown' : 'ended' };
+    const history = job.deliveries === 1 ? NO_HISTORY : await this.#attempts.read(job);
+    if (history === 'silent' || job.isStale) return { verdict: 'unknown' };
+    if (history !== 'refused')
+      return { history, verdict: verdictOn(job, history, this.#limits.maxAttempts) };
+    return {
+      history: { ...NO_HISTORY, failed: job.deliveries - 1 },
+      verdict: this.#byDeliveries(job),
+    };
   }
 
-  /** A crash cannot be noted after it, so it is noted before. Resolves to whether to go ahead. */
-  async #presumeCrash({ job, history }: Task): Promise<boolean> {
-    const isNoted = await this.#attempts.write(job, { ...history, crashed: history.crashed + 1 });
-    return isNoted || this.#byDeliveries(job).verdict === 'run';
+  /** Without a history, all that is known is how often the message came. */
+  #byDeliveries({ deliveries }: Job): Task['verdict'] {
+    return deliveries > this.#limits.maxAttempts ? 'dead' : 'run';
+  }
+
+  /** A crash cannot be noted after it, so it is noted before. */
+  async #presumeCrash({ job, history }: Task): Promise<Task['verdict']> {
+    const trouble = await this.#attempts.write(job, { ...history, crashed: history.crashed + 1 });
+    if (trouble === 'silent' || job.isStale) return 'unknown';
+    return trouble ? this.#byDeliveries(job) : 'run';
   }
 
   async #fail(task: Task, error: MessageError): Promise<void> {
@@ -149,12 +163,13 @@ export class JobRunner {
     const attempts = history.failed + history.crashed + 1;
     if (!TRANSIENT.has(error.code) || attempts >= maxAttempts)
       return this.#bury(task, error, attempts);
-    const isNoted = await this.#noteFailure(task);
-    if (!isNoted && job.deliveries >= maxAttempts) return this.#bury(task, error, maxAttempts);
+    const trouble = await this.#noteFailure(task);
+    if (trouble === 'refused' && job.deliveries >= maxAttempts)
+      return this.#bury(task, error, maxAttempts);
     job.nak(this.#pauseAfter(attempts));
   }
 
-  #noteFailure({ job, history, verdict }: Task): Promise<boolean> {
+  #noteFailure({ job, history, verdict }: Task): Promise<Trouble | undefined> {
     const cleared = history.cleared + (verdict === 'alone' ? lossesOf(job, history) : 0);
     return this.#attempts.write(job, { ...history, failed: history.failed + 1, cleared });
   }
@@ -162,7 +177,7 @@ export class JobRunner {
   async #bury(task: Task, error: MessageError, attempts: number): Promise<void> {
     try {
       await this.#deadLetters.add(task.job, error, Math.min(attempts, this.#limits.maxAttempts));
-      this.#finish(task.job);
+      await this.#finish(task);
     } catch (cause) {
       const { broker } = this.#store.streams;
       if (broker.isSendable) this.#backend.report(cause);
@@ -171,7 +186,9 @@ export class JobRunner {
     }
   }
 
-  #finish(job: Job): void {
+  async #finish({ job, feed }: Task): Promise<void> {
+    // A late bookmark could replace that of a later message.
+    if (feed?.kind === 'group' && !job.isStale) await this.#bookmarks.moveTo(job);
     job.ack();
     this.#attempts.forget(job);
   }

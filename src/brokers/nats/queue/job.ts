@@ -12,12 +12,14 @@ export class Job {
   readonly deliveries: number;
   /** Messages behind it that the consumer has not delivered yet. */
   readonly backlog: number;
+  readonly sequence: number;
   /** Tells it from every other message, even in a stream that was made anew. */
   readonly key: string;
   /** In milliseconds by the broker's clock, rounded up. */
   readonly storedAt: number;
   readonly #broker: Broker;
   readonly #reply: string;
+  readonly #epoch: number;
   #lease: NodeJS.Timeout | undefined;
 
   constructor(broker: Broker, message: Msg) {
@@ -32,12 +34,19 @@ export class Job {
     this.consumer = consumer;
     this.deliveries = Number(deliveries);
     this.backlog = Number(backlog);
+    this.sequence = Number(sequence);
+    this.#epoch = broker.epoch;
     this.key = `${sequence}-${time}`;
     this.storedAt = Math.ceil(Number(time) / 1e6);
   }
 
   get token(): string {
     return tokenIn(this.message.subject);
+  }
+
+  /** The connection has dropped since it came, so another worker may have it by now. */
+  get isStale(): boolean {
+    return this.#epoch !== this.#broker.epoch;
   }
 
   /** Keeps the broker from giving it to another worker, until it is answered or let go. */
@@ -64,6 +73,7 @@ export class Job {
   /** Asks for another delivery, to any worker, after `delay`. */
   nak(delay = 0): void {
     this.letGo();
+    if (this.isStale) return;
     this.#broker.tell(
       this.#reply,
       delay > 0 ? `-NAK {"delay":${nanos(Math.ceil(delay))}}` : '-NAK',

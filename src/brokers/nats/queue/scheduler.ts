@@ -82,7 +82,9 @@ export class Scheduler {
   #admit(task: Task): void {
     if (task.verdict === 'alone') this.#suspects++;
     this.#waiting.set(task, undefined);
-    if (this.#broker.status !== 'connected') return this.#drop(task);
+    if (task.verdict === 'ended') task.job.ack();
+    if (task.verdict === 'ended' || task.verdict === 'unknown' || task.job.isStale)
+      return this.#drop(task);
     if (this.#onDrained) return void this.#giveBack(task);
     this.#startWaiting();
     if (!this.#waiting.has(task) || task.verdict === 'alone') return;
@@ -112,7 +114,8 @@ export class Scheduler {
 
   async #giveBack(task: Task): Promise<void> {
     this.#stopWaiting(task);
-    if (!(await this.#runner.excuse(task)) && !this.#isStopped && this.#broker.isSendable) {
+    const trouble = await this.#runner.excuse(task);
+    if (trouble === 'refused' && !this.#isStopped && !task.job.isStale) {
       // It would lose an attempt, so it stays.
       this.#waiting.set(task, undefined);
       return this.#startWaiting();
