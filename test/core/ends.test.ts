@@ -1,0 +1,131 @@
+import { FrontController, MessageId, MessageListener, MessageType } from 'pigeonhole';
+import { codeOf, start } from '../support/front';
+import { gate, sleep, until } from '../support/waiting';
+
+describe('nested messages', () => {
+  let reached;
+  beforeEach(() => (reached = 0));
+
+  @MessageType
+  class Tree {
+    @MessageId('awaits') async awaits(left, { dispatcher }) {
+      await null;
+      return left === 0 ? 'bottom' : dispatcher.dispatch('awaits', left - 1);
+    }
+    @MessageId('returns') returns(left, { dispatcher }) {
+      return left === 0 ? 'bottom' : dispatcher.dispatch('returns', left - 1);
+    }
+    @MessageId('forgets') forgets(left, { dispatcher }) {
+      if (++reached < left) void dispatcher.dispatch('forgets', left);
+    }
+    @MessageId('forgets later') async later(left, { dispatcher }) {
+      await null;
+      if (++reached < left) void dispatcher.dispatch('forgets later', left);
+    }
+    @MessageListener('echo') async echo(_, { dispatcher }) {
+      reached++;
+      await dispatcher.publish('echo');
+    }
+  }
+
+  test.each(['awaits', 'returns'])(
+    'a handler that %s itself fails at a depth of 10,000',
+    async (id) => {
+      const { front, errors } = await start([Tree]);
+      expect((await front.dispatch(id, 9_999)).unwrap()).toBe('bottom');
+      expect((await front.dispatch(id, -1)) as any).toMatchObject({
+        error: { code: 'TOO_LARGE', data: { limit: 10_000 } },
+      });
+      expect(errors.map(String)).toEqual([expect.stringContaining('dispatch itself without end')]);
+    },
+  );
+
+  test('so does a listener that publishes its own event', async () => {
+    const { front } = await start([Tree]);
+    await front.publish('echo');
+    expect(reached).toBe(10_000);
+  });
+
+  test.each(['forgets', 'forgets later'])('a chain that %s its sender goes on', async (id) => {
+    const { front, errors } = await start([Tree]);
+    await front.dispatch(id, 30_000);
+    await until(() => reached === 30_000 || errors.length > 0);
+    expect(errors).toEqual([]);
+  });
+});
+
+test.each(['front', 'context'])(
+  'a handler that closes its %s waits for the others, and is disposed after',
+  async (way) => {
+    const [work, log] = [gate(), []];
+    @MessageType
+    class Admin {
+      @MessageId('work') work() {
+        return work.opened.then(() => log.push('other ended'));
+      }
+      @MessageId('ask') ask(_, { dispatcher }) {
+        return dispatcher.dispatch('stop');
+      }
+      @MessageId('stop') async stop(_, { dispatcher }) {
+        await sleep(1);
+        setTimeout(work.open, 10);
+        await (way === 'front' ? front : dispatcher).close({ timeout: Infinity });
+        log.push('closed');
+        return 'bye';
+      }
+      [Symbol.dispose]() {
+        log.push('disposed');
+      }
+    }
+    const { front } = await start([Admin]);
+    const responses = await Promise.all([front.dispatch('work'), front.dispatch('ask')]);
+    await front.close();
+    expect([responses.map(codeOf), log]).toEqual([
+      ['OK', 'OK'],
+      ['other ended', 'closed', 'disposed'],
+    ]);
+  },
+);
+
+test('a mount reads no controller that is already there', async () => {
+  let reads = 0;
+  const plugin = (id) => {
+    @MessageType
+    class Tenant {
+      @MessageId(id) answer() {
+        return id;
+      }
+    }
+    return [Tenant];
+  };
+  // Building a route reads each global hook.
+  const hooks = {
+    get before() {
+      reads++;
+      return () => undefined;
+    },
+  };
+  const { front } = await start([], { hooks: [hooks] });
+  const readsToMount = async (id) => {
+    reads = 0;
+    await front.mount(`tenant ${id}`, plugin(id));
+    expect((await front.dispatch(id)).unwrap()).toBe(id);
+    return reads;
+  };
+  const first = await readsToMount(0);
+  for (let id = 1; id < 200; id++) await readsToMount(id);
+  expect(await readsToMount(200)).toBe(first);
+});
+
+test('the default onError shows control characters, wherever in the error they are', async () => {
+  const printed = jest.spyOn(console, 'error').mockImplementation(() => undefined);
+  const fallback = (name) => {
+    throw Object.assign(new Error(`No user ${name}`, { cause: new Error(name) }), { name });
+  };
+  const front = await FrontController.create({ controllers: [], fallback });
+  await front.dispatch('find\u202e', 'ada\x1b[2J\rfine\u009b');
+  const text = printed.mock.calls.flat().join(' ');
+  printed.mockRestore();
+  expect(text).toContain('No user ada\\u001b[2J\\u000dfine\\u009b');
+  expect(text.replaceAll('\n', '')).not.toMatch(/[\p{Cc}\u202e]/u);
+});

@@ -1,0 +1,74 @@
+import fc from 'fast-check';
+import { MessageId, MessageType, RateLimit } from 'pigeonhole';
+import { codeOf, start, startupError } from '../support/front';
+import { check } from '../support/seeded';
+import { connected, served } from '../support/wire';
+
+function limited(options) {
+  @MessageType
+  @RateLimit(options)
+  class Limited {
+    @MessageId('say') say() {}
+    @MessageId('shout') shout() {}
+  }
+  return [Limited];
+}
+
+describe('on a clock of our own', () => {
+  beforeEach(() => jest.useFakeTimers());
+  afterEach(() => jest.useRealTimers());
+
+  test('no stretch of time holds more than the limit, and retryAfter is exact', () => {
+    const messages = fc.array(fc.tuple(fc.nat(60), fc.constantFrom('a', 'b')), { maxLength: 40 });
+    return check(
+      fc.asyncProperty(messages, async (all) => {
+        const { front } = await start(limited({ limit: 3, per: 100, key: (user) => user }));
+        const ran = { a: [], b: [] };
+        for (const [pause, user] of all) {
+          jest.advanceTimersByTime(pause);
+          const recent = ran[user].filter((time) => time > Date.now() - 100);
+          const response: any = await front.dispatch('say', user);
+          if (recent.length < 3) ran[user].push(Date.now());
+          const refusal = { limit: 3, retryAfter: recent[0] + 100 - Date.now() };
+          expect(response.error?.data).toEqual(recent.length < 3 ? undefined : refusal);
+        }
+      }),
+    );
+  });
+
+  test('past 100,000 keys a new one is refused, until old ones have run out', async () => {
+    const { front } = await start(limited({ limit: 2, per: 100, key: (user) => user }));
+    for (let user = 0; user < 100_000; user++) void front.dispatch('say', user);
+    expect([
+      codeOf(await front.dispatch('say', 'new')),
+      codeOf(await front.dispatch('say', 7)),
+    ]).toEqual(['OVERLOADED', 'OK']);
+    jest.advanceTimersByTime(100);
+    expect(codeOf(await front.dispatch('say', 'new'))).toBe('OK');
+  });
+});
+
+test.each([
+  ['ws', 'OK'],
+  ['tcp', 'OK'],
+  ['http', 'OVERLOADED'],
+])(
+  "over %s a class's handlers share a count, and a second client of that address gets %s",
+  async (scheme, second) => {
+    const { url } = await served(scheme, {}, limited({ limit: 2, per: 600_000 }));
+    const [first, other] = [await connected(url), await connected(url)];
+    const responses = await first.dispatchAll([{ id: 'say' }, { id: 'shout' }, { id: 'say' }]);
+    expect(responses.map(codeOf)).toEqual(['OK', 'OK', 'OVERLOADED']);
+    expect((responses[2] as any).error.data.retryAfter).toBeGreaterThan(0);
+    expect(codeOf(await other.dispatch('say'))).toBe(second);
+  },
+);
+
+test.each([
+  [{ limit: 0, per: 1 }, 'limit as a whole number'],
+  [{ limit: 1 }, 'per as milliseconds'],
+  [{ limit: 1, per: 1, key: 'user' }, 'key as a function'],
+  [{ limit: 1, per: 1, keys: () => 1 }, 'did you mean key?'],
+])('the options %p stop start-up', async (options, remedy) => {
+  expect((await startupError(start(limited(options)))).message).toContain(remedy);
+});
