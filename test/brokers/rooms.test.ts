@@ -1,10 +1,12 @@
 import fc from 'fast-check';
 import { failure, success } from 'pigeonhole';
 import { shareRooms } from 'pigeonhole/nats';
+import { connect } from 'pigeonhole/client';
+import { serve } from 'pigeonhole/server';
 import { decode, encode } from '../../src/brokers/nats/rooms/tagged-json';
 import { backendOf } from '../../src/core/backend';
-import { codeOf, start } from '../support/front';
-import { describeNats, numbersTo, startBroker } from '../support/nats';
+import { codeOf, defer, start } from '../support/front';
+import { describeNats, handling, numbersTo, startBroker } from '../support/nats';
 import { aborted, until } from '../support/waiting';
 
 test('what JSON would mangle crosses machines whole', () => {
@@ -104,6 +106,26 @@ describeNats('shared rooms', () => {
     expect((await calling).map(codeOf)).toEqual(['CANCELLED']);
     await until(() => seen.includes('cancelled'));
     members[0].close();
+  });
+
+  test("a socket's client on one machine is listed, called and put out from another", async () => {
+    const broker = await startBroker();
+    const [a, b] = [await machineOn(broker), await machineOn(broker)];
+    await b.front.mount('hall', [
+      handling(['enter'], (_, { connection }) => (connection.join('hall'), connection.id)),
+    ]);
+    const server = await serve(b.front, 'ws://127.0.0.1:0');
+    defer(() => server.close({ timeout: 100 }));
+    const { front } = await start([handling(['name'], () => 'ada')]);
+    const client = await connect(server.url, { front });
+    defer(() => client.close());
+    const id = (await client.dispatch('enter')).unwrap();
+    await sees(a, 'hall', 1);
+    expect(await a.rooms.members('hall')).toEqual([id]);
+    expect((await a.rooms.dispatch('hall', 'name')).map((each) => each.unwrap())).toEqual(['ada']);
+    await a.rooms.close('hall', 'closing time');
+    await until(() => client.status === 'closed');
+    await sees(a, 'hall', 0);
   });
 
   test("a room's name stays text, and a machine receives only its own rooms", async () => {

@@ -69,6 +69,17 @@ describeNats('streams on NATS', () => {
     },
   );
 
+  test('the side that sends what JSON mangles is warned', async () => {
+    const [broker, warned] = [await startBroker(), []];
+    const { errors } = await broker.worker([handling(['set'], () => new Set([1]))]);
+    const client = await broker.client({ onError: (error) => warned.push(error) });
+    await collect(client.stream('set', { file: Buffer.from('hi') }));
+    expect([...warned, ...errors].map(({ message }) => message.split(' ')[1])).toEqual([
+      'Buffer',
+      'Set',
+    ]);
+  });
+
   test('a signal ends the generator, and the reader with CANCELLED', async () => {
     const [{ client, seen }, controller] = [await streaming(), new AbortController()];
     const reading = valuesOf(

@@ -15,6 +15,7 @@ import { describeCause } from '../../core/startup-error';
 import type { Optional } from '../../core/options';
 import type { ConnectionStatus } from '../../wire/remote-calls';
 import { tooLarge } from '../../wire/limits';
+import { lostInJson } from '../../wire/json';
 import { Subjects } from './subjects';
 
 /** NATS's own options, such as `servers`, `token` and `tls`, go to its client as they are. */
@@ -150,6 +151,17 @@ export class Broker {
   /** Reports a problem that may recur, but not an outage, which the status tells of. */
   complain(action: string, cause: unknown): void {
     if (this.isSendable) this.#throttled(action, () => unavailable(action, cause));
+  }
+
+  /** Warns if `json`, which holds `value`, has lost a part of it. */
+  checkJson(value: unknown, json: string | undefined): void {
+    const kind = json && lostInJson(value, json);
+    if (!kind) return;
+    this.#throttled(
+      'json',
+      () =>
+        `A ${kind} does not survive JSON, which NATS carries: send an array, an object or text.`,
+    );
   }
 
   /** Resolves once the broker has read all that was sent, and its refusals have been heard. */

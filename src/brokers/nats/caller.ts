@@ -52,7 +52,7 @@ export class Caller {
 
   dispatch(id: unknown, payload: unknown, options?: DispatchOptions): Promise<MessageResponse> {
     return this.#calls.start(id, payload, options, (message, number) =>
-      this.#send('call', message, envelopeOf(message), number),
+      this.#send('call', message, envelopeOf(this.#broker, message), number),
     );
   }
 
@@ -62,7 +62,7 @@ export class Caller {
     options?: DispatchOptions,
   ): Promise<MessageResponse[]> {
     const response = await this.perform('publish', id, payload, options, (message, _, number) => {
-      this.#send('event', message, envelopeOf(message), number);
+      this.#send('event', message, envelopeOf(this.#broker, message), number);
       return this.#broker.roundTrip();
     });
     return response.ok ? [] : [response];
@@ -88,7 +88,10 @@ export class Caller {
     return new StreamReader((reader) => {
       let stream: ClientStream | undefined;
       const sending = this.#calls.start(id, payload, { meta: options?.meta }, (message, number) => {
-        const request = streamEnvelopeOf(message, { ...STREAM_WINDOW, heartbeat: this.#heartbeat });
+        const request = streamEnvelopeOf(this.#broker, message, {
+          ...STREAM_WINDOW,
+          heartbeat: this.#heartbeat,
+        });
         this.#send('call', message, request, number);
         stream = new ClientStream(this.#broker, reader, this.#replyTo(number), this.#heartbeat);
         this.#streams.set(number, stream);

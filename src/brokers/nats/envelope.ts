@@ -12,6 +12,7 @@ import {
 } from '../../wire/json';
 import { isDeeperThan, tooDeep } from '../../wire/limits';
 import { responseFromJson } from '../../wire/plain-response';
+import type { Broker } from './broker';
 
 /** Queued and dead messages outlive releases: a new version must go on reading the old ones. */
 const FORMAT_VERSION = 1;
@@ -27,15 +28,25 @@ export interface StreamRequest {
   heartbeat?: unknown;
 }
 
+function fieldsOf(broker: Broker, message: Outgoing): string {
+  const payload = payloadJson(message);
+  broker.checkJson(message.payload, payload);
+  return messageFields(message, payload);
+}
+
 /** All travels in the body, where any text is safe, as it is not in a subject or a header. */
-export function envelopeOf(message: Outgoing, group?: string): Buffer {
-  const fields = messageFields(message, payloadJson(message));
+export function envelopeOf(broker: Broker, message: Outgoing, group?: string): Buffer {
+  const fields = fieldsOf(broker, message);
   const groupField = group === undefined ? '' : `,"group":${JSON.stringify(group)}`;
   return Buffer.from(`{"v":${FORMAT_VERSION},${fields}${groupField}}`);
 }
 
-export function streamEnvelopeOf(message: Outgoing, request: StreamRequest): Buffer {
-  const fields = messageFields(message, payloadJson(message));
+export function streamEnvelopeOf(
+  broker: Broker,
+  message: Outgoing,
+  request: StreamRequest,
+): Buffer {
+  const fields = fieldsOf(broker, message);
   return Buffer.from(`{"v":"${STREAM_VERSION}",${fields},"stream":${JSON.stringify(request)}}`);
 }
 

@@ -152,7 +152,9 @@ export class Responder {
 
   #reply(request: Msg, response: MessageResponse): void {
     const { maxPayload, connection } = this.#broker;
-    const bytes = Buffer.from(writeOrFail(response, responseToJson, this.#backend.report));
+    const json = writeOrFail(response, responseToJson, this.#backend.report);
+    if (response.ok) this.#broker.checkJson(response.value, json);
+    const bytes = Buffer.from(json);
     if (connection.isClosed()) return;
     try {
       request.respond(

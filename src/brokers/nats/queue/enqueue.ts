@@ -44,7 +44,7 @@ export function enqueue(
 ): Promise<Receipt> {
   const { broker } = store.streams;
   const token = tokenOf(message.id);
-  const data = broker.sendable(envelopeOf(message, group), HEADER_RESERVE);
+  const data = broker.sendable(envelopeOf(broker, message, group), HEADER_RESERVE);
   const msgID =
     key === undefined ? undefined : digest(`${broker.subjects.under('job', token)} ${key}`);
   if (delay) return putDelayed(store, token, data, Math.ceil(delay), { msgID, timeout });

@@ -122,7 +122,9 @@ export class WorkerStreams {
     };
     const writer = new StreamWriter(window, {
       encode: (item, index) => {
-        const frame = Buffer.from(`{"index":${index},"item":${toJson(item)}}`);
+        const json = toJson(item);
+        broker.checkJson(item, json);
+        const frame = Buffer.from(`{"index":${index},"item":${json}}`);
         if (frame.length > broker.maxPayload) throw tooLarge('item', broker.maxPayload);
         return frame;
       },
