@@ -6,6 +6,8 @@ export class Cancellation {
   reason: unknown = undefined;
   /** Settles when what still ran at the abort has ended. It never rejects. */
   lingering: Promise<unknown> | undefined = undefined;
+  /** The same for handlers that ran out of time. */
+  overdue: Promise<unknown> | undefined = undefined;
   /** Most have one listener, which needs no set. */
   #first: Listener | undefined;
   #others: Set<Listener> | undefined;

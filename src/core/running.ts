@@ -49,6 +49,8 @@ export class RunningMessage {
   outlast(handler: PromiseLike<unknown>): void {
     this.hold();
     this.overdue = Promise.allSettled([this.overdue, handler]).then(() => this.release());
+    const signal = this.context.delivery?.signal;
+    if (signal && 'overdue' in signal) signal.overdue = this.overdue;
   }
 
   ended(): Promise<void> {

@@ -1,7 +1,7 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { jetstreamManager } from '@nats-io/jetstream';
-import { MessageError } from 'pigeonhole';
+import { MessageError, MessageId, MessageType, Timeout } from 'pigeonhole';
 import { collect, describeNats, numbersTo, startQueue } from '../support/nats';
 import { gate, sleep, until } from '../support/waiting';
 
@@ -30,6 +30,21 @@ describeNats('groups', () => {
       Array(number % 10 === 3 ? 4 : 2).fill(number),
     );
     expect(Object.values(log)).toEqual(groups.map(() => expected));
+  });
+
+  test('a handler that runs on after its timeout is not overtaken', async () => {
+    const [{ broker, client, emptied }, log] = [await startQueue(), []];
+    @MessageType
+    class Slow {
+      @MessageId('x') @Timeout(10) async run(number) {
+        if (number === 1) await sleep(300);
+        log.push(number);
+      }
+    }
+    await broker.worker([Slow], { durable: { maxAttempts: 1 } });
+    for (const number of [1, 2]) await client.enqueue('x', number, { group: 'a' });
+    await emptied('group');
+    expect(log).toEqual([1, 2]);
   });
 
   test('a group that waits holds up neither another nor a plain message', async () => {

@@ -1,6 +1,7 @@
 import { JetStreamApiCodes } from '@nats-io/jetstream';
 import type { Backend } from '../../../core/backend';
 import { Cancellation } from '../../../core/cancellation';
+import { finishesWithin } from '../../../core/deadline';
 import { show, type Id } from '../../../core/id';
 import { expectedError, type BuiltInCode, type MessageError } from '../../../core/message-error';
 import { throttled } from '../../../core/report';
@@ -110,6 +111,8 @@ export class JobRunner {
     const delivery = { meta, attempt, signal, items: discardItems() };
     const response = await this.#backend.dispatch(id, payload, delivery, true);
     this.#signals.delete(signal);
+    // A handler that runs on after its timeout must not be joined by its retry, or by its group.
+    if (signal.overdue) await finishesWithin(signal.overdue, this.#limits.ackWait, false);
     return response.ok ? this.#finish(task) : this.#fail(task, response.error);
   }
 
