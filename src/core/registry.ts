@@ -105,9 +105,10 @@ function readController(value: unknown, plugin: string | undefined, registry: Re
     return;
   }
   const type = value as Class;
+  // First, since it gives a nameless replacement the name of the class that it replaced.
+  const own = ownDeclaration(type);
   const [file, controller] = [fileOf(type), type.name];
   const place = { plugin, file, controller };
-  const own = ownDeclaration(type);
   if (!own?.scope) return void registry.problems.push(missingMessageType(own, place));
   registry.controllers.push(type);
   if (own.scope === 'singleton') registry.singletons.push(type);

@@ -3,10 +3,6 @@ import { describeCause, type StartupProblem } from '../core/startup-error';
 /** The usual reasons why a file does not load, as Node and esbuild word them. */
 const REMEDIES: [RegExp, string][] = [
   [/^Cannot find (?:module|package)/, 'Install that package, or correct the import.'],
-  [
-    /sets emitDecoratorMetadata/,
-    'Run npm install typescript@6, compile first, or turn the option off.',
-  ],
   [/Top-level await/, 'Name it .mts, or set "type": "module" in package.json.'],
   [
     /^Invalid or unexpected token/,

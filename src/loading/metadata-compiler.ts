@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -15,7 +14,6 @@ export type Format = 'commonjs' | 'module';
 
 /** esbuild's helper for `experimentalDecorators`. Code without it has no use for metadata. */
 const HAS_DECORATORS = '__decorateClass(';
-const TAKES_ARGUMENTS = /\bconstructor\s*\(\s*[^\s)]/;
 
 const compilers = new Map<string, Compiler | undefined>();
 const parsed = new Map<string, { stamp: string; source: TS.SourceFile | undefined }>();
@@ -143,7 +141,8 @@ export function withMetadata(code: string, file: string, format: Format): string
   const compiler = compilers.get(tsconfig);
   if (compiler) return compiler.compile(file, format) ?? code;
   const problem = `${tsconfig} sets emitDecoratorMetadata, which needs the package typescript, version 5 or 6.`;
-  if (TAKES_ARGUMENTS.test(readFileSync(file, 'utf8'))) throw new Error(problem);
-  if (isFirst) printError(warning(`${problem} Until it is installed, classes get no metadata.`));
+  const remedy = 'Until you run npm install typescript, classes get no metadata.';
+  // Not an error: a container that goes by names, or a resolve of the user's own, needs none.
+  if (isFirst) printError(warning(`${problem} ${remedy}`));
   return code;
 }

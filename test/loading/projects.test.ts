@@ -72,18 +72,14 @@ describe('emitDecoratorMetadata', () => {
     },
   );
 
-  test('without typescript, a constructor that needs it is refused, and other classes load', async () => {
+  test('without typescript, classes load after a warning that names the remedy', async () => {
     const cwd = project({
       'tsconfig.json': WITH_METADATA,
-      'plain/a.ts': controller('A', 1),
-      'needy/a.ts': controller('A', 1).replace('class A {', 'class A { constructor(a: Date) {}'),
+      'app/a.ts': controller('A', 1).replace('class A {', 'class A { constructor(a: Date) {}'),
     });
-    expect(await answers(cwd, [1], 'needy')).toMatch(
-      /emitDecoratorMetadata[^]*npm install typescript/,
-    );
-    expect(await cli(['routes', 'plain'], { cwd })).toMatchObject({
+    expect(await cli(['routes', 'app'], { cwd })).toMatchObject({
       status: 0,
-      stderr: expect.stringContaining('classes get no metadata'),
+      stderr: expect.stringMatching(/emitDecoratorMetadata.*npm install typescript/),
     });
   });
 });
