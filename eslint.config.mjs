@@ -56,7 +56,7 @@ export default defineConfig(
   { languageOptions: { globals: globals.node } },
   { files: ['**/*.{ts,mts,cts}'], extends: [typescript.configs.recommended] },
   {
-    files: ['{src,controllers,examples,plugins,web}/**/*.ts'],
+    files: ['{src,controllers,examples,plugins}/**/*.ts'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { project: ['tsconfig.json', 'tsconfig.example.json'] } },
     rules: {

@@ -6,7 +6,7 @@ import {
   ReadTimeline,
   SignIn,
   type Post,
-} from '../controllers/messages';
+} from '../../controllers/messages';
 
 function element(id: string): HTMLElement {
   return document.getElementById(id) as HTMLElement;

@@ -10,10 +10,14 @@ const executablePath = programPath('chromium');
 
 async function openSite() {
   const env = { ...process.env, PORT: '0' };
-  const { child } = launch(process.execPath, ['--import', 'tsx', 'web/server.ts'], {
-    cwd: ROOT,
-    env,
-  });
+  const { child } = launch(
+    process.execPath,
+    ['--import', 'tsx', 'examples/microblog-web/server.ts'],
+    {
+      cwd: ROOT,
+      env,
+    },
+  );
   const url = /http\S+/.exec(String(await once(child.stdout, 'data')))[0];
   // No name resolves, so the browser reaches nothing but the test's own servers.
   const args = ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];

@@ -11,9 +11,9 @@ import { serve } from 'pigeonhole/server';
 
 async function main(): Promise<void> {
   const front = await FrontController.create({
-    controllers: await scanControllers(join(__dirname, '../controllers')),
+    controllers: await scanControllers(join(__dirname, '../../controllers')),
   });
-  await loadPlugins(front, join(__dirname, '../plugins'), { watch: true });
+  await loadPlugins(front, join(__dirname, '../../plugins'), { watch: true });
 
   const bundle = buildSync({
     entryPoints: [join(__dirname, 'page.ts')],
