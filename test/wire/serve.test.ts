@@ -58,6 +58,19 @@ test.each([
   await expect(serve((await start([])).front, address)).rejects.toThrow(remedy);
 });
 
+test.each(['ws', 'http'])('on %s, a path that ends in /* takes those below it', async (scheme) => {
+  const { front } = await start(CONTROLLERS);
+  const paths = [];
+  const authenticate = ({ url }) => paths.push(url) > 0;
+  const server = await serve(front, `${scheme}://127.0.0.1:0/points/*`, { authenticate });
+  defer(() => server.close());
+  for (const path of ['/points/a', '/points/b/c?d', '/points', '/pointsa', '/']) {
+    const calling = connected(new URL(path, server.url)).then((client) => client.dispatch('echo'));
+    expect(await calling.then(({ ok }) => ok).catch(() => false)).toBe(path.includes('s/'));
+  }
+  expect([...new Set(paths)]).toEqual(['/points/a', '/points/b/c?d']);
+});
+
 test("attached to a user's server, it takes its own path and leaves the rest", async () => {
   const { front } = await start(CONTROLLERS);
   const server = await listening(createServer((_, response) => response.end('"page"')));

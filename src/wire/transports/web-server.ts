@@ -54,6 +54,11 @@ function pathIn({ url = '' }: IncomingMessage): string {
   return query === -1 ? url : url.slice(0, query);
 }
 
+/** A final `/*` takes every path below it: an OCPP charging point ends its URL with its own name. */
+function isAt(served: string, path: string): boolean {
+  return served.endsWith('/*') ? path.startsWith(served.slice(0, -1)) : path === served;
+}
+
 /** Puts a transport on the user's server, or on one of its own, at the URL's path. */
 export async function listenWeb(
   url: URL,
@@ -72,7 +77,7 @@ export async function listenWeb(
     if (event === 'upgrade' && request.headers.upgrade?.toLowerCase() === 'h2c') {
       return declineUpgrade(server, request, ...(rest as unknown as [Socket, Buffer]));
     }
-    const isOurs = isServing && pathIn(request) === pathname;
+    const isOurs = isServing && isAt(pathname, pathIn(request));
     if (isOurs && (others.length === 0 || (wants?.(request) ?? true))) handle(request, ...rest);
     else if (others.length > 0) for (const other of others) other.call(server, request, ...rest);
     else if (server.listenerCount(event) === 1) notFound(request, ...rest);
