@@ -81,7 +81,6 @@ async function openClient(address: string, flags: SendFlags): Promise<StreamingD
 function lacksStreams(response: MessageResponse): boolean {
   if (response.ok) return false;
   const { code, message } = response.error;
-  if (code === 'UNKNOWN_MESSAGE') return /^(?!No handler).*method/i.test(message);
   return code === 'UNAVAILABLE' && /does not (?:serve streams|list stream)/.test(message);
 }
 

@@ -150,8 +150,13 @@ export function roomsOver(local: LocalRooms, report: Report): Rooms {
     const except = [options?.except ?? []]
       .flat()
       .flatMap((each) => (typeof each === 'object' ? each.id : (each ?? [])));
-    local.notify(checkRoom(room), id, payload, except);
-    local.remote?.notify(room, id, payload, except);
+    checkRoom(room);
+    try {
+      local.notify(room, id, payload, except);
+    } finally {
+      // What a protocol here cannot carry, one elsewhere may.
+      local.remote?.notify(room, id, payload, except);
+    }
   };
   const dispatch = async (
     room: string,

@@ -18,6 +18,8 @@ const DONE: Read = Object.freeze({ done: true, value: undefined });
 
 /** What `stream` gives, wherever the handler runs. It starts at its first read and never throws. */
 export class StreamReader implements AsyncIterableIterator<MessageResponse> {
+  /** The size of the items that have arrived and not been read. */
+  unreadBytes = 0;
   #open: ((reader: StreamReader) => StreamSource) | undefined;
   readonly #signal: AbortSignal | undefined;
   #source: StreamSource | undefined;
@@ -61,6 +63,7 @@ export class StreamReader implements AsyncIterableIterator<MessageResponse> {
   push(item: unknown, bytes: number): void {
     if (this.#hasEnded) return;
     this.#buffer.push({ response: success(item), bytes });
+    this.unreadBytes += bytes;
     this.#serve();
   }
 
@@ -89,7 +92,7 @@ export class StreamReader implements AsyncIterableIterator<MessageResponse> {
     const wasOver = this.#hasEnded && this.#buffer.length === 0;
     this.#open = undefined;
     this.#hasEnded = true;
-    this.#buffer.length = 0;
+    this.#buffer.length = this.unreadBytes = 0;
     if (last && !wasOver) this.#buffer.push({ response: last, bytes: 0 });
     this.#serve();
     return source?.cancel();
@@ -103,6 +106,7 @@ export class StreamReader implements AsyncIterableIterator<MessageResponse> {
       const next = this.#buffer.shift();
       if (!next && !this.#hasEnded) return;
       this.#inHand = next?.bytes;
+      this.unreadBytes -= next?.bytes ?? 0;
       this.#reads.shift()?.(next ? { done: false, value: next.response } : DONE);
     }
     if (this.#hasEnded && this.#buffer.length === 0) this.#stopListening?.();

@@ -51,8 +51,12 @@ export class StreamWriter<Frame extends { length: number }> implements ItemSink 
     return this.#wasOpened;
   }
 
+  get hasSent(): boolean {
+    return this.#count > 0;
+  }
+
   get heldBytes(): number {
-    return this.#held?.frame.length ?? 0;
+    return (this.#held?.frame.length ?? 0) + this.#sizes.length * Float64Array.BYTES_PER_ELEMENT;
   }
 
   open(): void {
@@ -128,11 +132,12 @@ export function creditedSource(grant: (items: number) => void, cancel: () => voi
 export function checkedEnd(response: MessageResponse, received: number): MessageResponse {
   const count = response.ok ? (response.value as { items?: unknown } | null)?.items : undefined;
   if (!response.ok || count === received) return response;
-  const problem =
-    typeof count === 'number'
-      ? `Only ${received} of the stream's ${count} items arrived`
-      : 'The other side does not serve streams: upgrade it';
-  return failure('UNAVAILABLE', problem);
+  if (typeof count !== 'number') return noStreams();
+  return failure('UNAVAILABLE', `Only ${received} of the stream's ${count} items arrived`);
+}
+
+export function noStreams(): MessageResponse<never> {
+  return failure('UNAVAILABLE', 'The other side does not serve streams: upgrade it');
 }
 
 /** No more than any encoding takes. The exact size is checked when the reply is written. */

@@ -1,3 +1,4 @@
+import { onAbort } from '../../core/cancellation';
 import { expectedError, isMessageError, type MessageError } from '../../core/message-error';
 import { failure } from '../../core/response';
 import { describeCause } from '../../core/startup-error';
@@ -37,6 +38,8 @@ export const postByFetch: Post = async (url, headers, body, signal, { credential
   const init = { method: 'POST', headers, body, signal, redirect: 'error' } as const;
   const response = await fetch(url, credentials ? { ...init, credentials: 'include' } : init);
   const reader = (response.body as ReadableStream<Uint8Array> | null)?.getReader();
+  // Node 20's fetch no longer follows its signal once its request has been collected.
+  onAbort(signal, () => void reader?.cancel().catch(() => undefined));
   const read = async (): Promise<Uint8Array | undefined> => (await reader?.read())?.value;
   return { status: response.status, type: response.headers.get('content-type') ?? '', read };
 };
@@ -167,6 +170,7 @@ class HttpLink implements ClientLink, Exchanges {
   async #readEvents(posted: Posted, callId: number): Promise<MessageError> {
     const events = new EventReader(this.#attempt.options.maxMessageBytes);
     const { caller } = this.#connection;
+    caller.knowsStreams = true;
     for (let piece = await posted.read(); piece; piece = await posted.read()) {
       for (const frame of events.push(piece)) {
         const problem = this.#receive(frame);

@@ -1,4 +1,4 @@
-import { backoff } from '../../core/deadline';
+import { backoff, finishesWithin } from '../../core/deadline';
 import { expectedError, MessageError } from '../../core/message-error';
 import { checkOptions } from '../../core/options';
 import { runReported } from '../../core/report';
@@ -47,7 +47,13 @@ export class Reconnector {
 
   /** Rejects with a `MessageError` if it cannot connect, and with any other for a mistake. */
   async open(): Promise<void> {
-    const { url, headers } = await this.#renew();
+    const [{ timeout }, renewing] = [this.#options, this.#renew()];
+    // A request for a token that hangs would otherwise end the trying for good.
+    if (!(await finishesWithin(renewing, timeout))) {
+      const problem = `Cannot connect: no address or headers were given within ${timeout} ms`;
+      throw newsworthy(new MessageError('TIMEOUT', problem));
+    }
+    const { url, headers } = await renewing;
     if (this.status === 'closed') return;
     const transport = transportOf(url);
     const option = checkedOption(this.#options.protocol, transport);
@@ -58,7 +64,6 @@ export class Reconnector {
       url: url.pathname + url.search || undefined,
       isServer: true,
     };
-    const { timeout } = this.#options;
     await new Promise<void>((resolve, reject) => {
       let protocol: Protocol | undefined;
       let isOver = false;
@@ -78,8 +83,7 @@ export class Reconnector {
           `Cannot connect to ${url.protocol}//${url.host}: ${message}`,
           data,
         );
-        if (typeof reason !== 'string') refusals.add(error);
-        reject(error);
+        reject(typeof reason === 'string' ? error : newsworthy(error));
       };
       const attempt: Attempt = {
         url,
@@ -188,7 +192,7 @@ export class Reconnector {
       if (isFinal(reason)) return this.stop(reason);
       this.#tryLater(pauses);
       // That the server is still away is no news. That it refuses, or that no token could be had, is.
-      if ((!isOurs || refusals.has(error)) && reason.message !== this.#lastTold)
+      if ((!isOurs || news.has(error)) && reason.message !== this.#lastTold)
         this.#tell('reconnecting', reason);
     };
     this.#timer = setTimeout(
@@ -208,5 +212,10 @@ export class Reconnector {
   }
 }
 
-/** The errors that carry a server's own word. */
-const refusals = new WeakSet<MessageError>();
+/** The errors that say more than that the server is away. */
+const news = new WeakSet<MessageError>();
+
+function newsworthy(error: MessageError): MessageError {
+  news.add(error);
+  return error;
+}

@@ -3,13 +3,13 @@ import type { DispatchOptions } from '../../core/dispatcher';
 import type { Id } from '../../core/id';
 import { expectedError, internalError, type MessageError } from '../../core/message-error';
 import { cancelledError } from '../../core/refusals';
-import { failure, success, type MessageResponse } from '../../core/response';
+import { failure, type MessageResponse } from '../../core/response';
 import { StreamReader, type StreamSource } from '../../core/stream-reader';
 import type { Frame } from '../framing/framing';
 import type { Outgoing } from '../json';
 import type { OutgoingMessage } from '../protocol';
 import { RemoteCalls } from '../remote-calls';
-import { checkedEnd, creditedSource, STREAM_WINDOW } from '../streams';
+import { checkedEnd, creditedSource, noStreams, STREAM_WINDOW } from '../streams';
 import type { WireConnection } from './connection';
 import { encodeMessage, isSendersFault } from './encoding';
 
@@ -18,11 +18,17 @@ interface OpenStream {
   received: number;
 }
 
-const NOT_SERVED = 'No handler for the id "rpc.stream"';
+/** A writer may count its window in UTF-16 units, each of which takes up to 3 bytes. */
+const MOST_UNREAD_BYTES = 3 * STREAM_WINDOW.bytes;
+
+/** What a server may answer without having looked at what is asked of it. */
+const BLIND_REFUSALS = ['UNAVAILABLE', 'OVERLOADED', 'TOO_LARGE', 'CANCELLED', 'TIMEOUT'];
 
 /** The half of a connection that sends messages, and waits for their answers and items. */
 export class Caller {
   readonly calls: RemoteCalls;
+  /** Whether the other end has shown that it knows what a stream is. */
+  knowsStreams = false;
   readonly #connection: WireConnection;
   readonly #streams = new Map<number, OpenStream>();
   /** What a client holds back while its server does not read. A call that ends leaves it. */
@@ -71,8 +77,7 @@ export class Caller {
     );
     void ended.then((response) => {
       this.#streams.delete(callId);
-      const isNotServed = !response.ok && response.error.message === NOT_SERVED;
-      reader.end(checkedEnd(isNotServed ? success() : response, stream.received));
+      reader.end(checkedEnd(response, stream.received));
     });
     const cancel = (): void => this.calls.abandon(callId, failure(cancelledError()));
     if (link.exchanges) return { cancel, onTaken: () => link.exchanges?.proceed?.(callId) };
@@ -87,24 +92,33 @@ export class Caller {
     return this.#streams.get(callId)?.reader.unread ?? 0;
   }
 
-  onItem(callId: unknown, item: unknown, bytes: number): void {
-    const stream = this.#streams.get(callId as number);
-    if (!stream) return;
+  onItem(callId: number, item: unknown, bytes: number): void {
+    const stream = this.#streams.get(callId);
+    // A stream that has lost an item takes no later one.
+    if (!stream || !this.calls.has(callId)) return;
     const { reader } = stream;
-    if (reader.unread > STREAM_WINDOW.items && !this.#connection.link.exchanges) {
+    const isOverdrawn =
+      reader.unread > STREAM_WINDOW.items || reader.unreadBytes > MOST_UNREAD_BYTES;
+    if (isOverdrawn && !this.#connection.link.exchanges) {
       const problem = 'The other side sent more items than it had credit for';
-      return this.calls.abandon(callId as number, failure('OVERLOADED', problem));
+      return this.calls.abandon(callId, failure('OVERLOADED', problem));
     }
+    this.knowsStreams = true;
     stream.received++;
     reader.push(item, bytes);
   }
 
   onAnswer(callId: number, response: MessageResponse): void {
+    if (response.ok || !this.#streams.has(callId)) this.calls.settle(callId, response);
     // An item that is too large to read ends its stream, whose writer has yet to learn of that.
-    const isCutShort =
-      !response.ok && response.error.code === 'TOO_LARGE' && this.#streams.has(callId);
-    if (isCutShort) this.calls.abandon(callId, response);
-    else this.calls.settle(callId, response);
+    else if (response.error.code === 'TOO_LARGE') this.calls.abandon(callId, response);
+    else this.calls.settle(callId, this.#isMisunderstood(response.error) ? noStreams() : response);
+  }
+
+  /** A frame that could not be read may have been an item of any open stream. */
+  onUnreadable({ code, message, data }: MessageError): void {
+    const lost = failure(code, `The stream may have lost an item: ${message}`, data);
+    for (const callId of this.#streams.keys()) this.calls.abandon(callId, lost);
   }
 
   /** Returns false if the link cannot take it. Throws what is the sender's fault. */
@@ -135,6 +149,14 @@ export class Caller {
     this.#unsent.clear();
     this.calls.settleAll(failure(error));
     void this.calls.close({ timeout: 0 }, failure(error));
+  }
+
+  /** A server without streams gives the request to its hooks and fallback, which may say anything. */
+  #isMisunderstood({ code }: MessageError): boolean {
+    const connection = this.#connection;
+    if (this.knowsStreams || !connection.peer.isServer || BLIND_REFUSALS.includes(code))
+      return false;
+    return connection.protocol.control?.({ type: 'pong' }) !== undefined;
   }
 
   #traced(message: Outgoing, options: CallOptions | undefined): Outgoing {

@@ -181,6 +181,9 @@ export class IncomingCall implements Waiting, Delivery, ItemSink {
       if (!isMessageError(error)) this.#connection.endpoint.report(error);
       response = failure(isMessageError(error) ? error : internalError(error));
     }
+    // Tells the reader that the failure is the stream's own, and no old server's puzzlement.
+    if (!response.ok && !writer.hasSent && !this.#connection.link.exchanges)
+      this.#connection.control({ type: 'pong' });
     this.#answer(response);
     this.#responder.removeStream(this);
   }

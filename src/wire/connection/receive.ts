@@ -67,6 +67,8 @@ function receiveOther(
     const isUntold = replyTo === undefined && !connection.link.exchanges;
     if (error.code === 'TOO_LARGE') connection.refused(error, 'size');
     else if (isUntold) connection.refused(error, 'unreadable');
+    if ((replyTo ?? null) === null && !connection.link.exchanges)
+      connection.callerIfAny?.onUnreadable(error);
     // Two ends that answer each other's nonsense would never stop.
     if (connection.peer.isServer && replyTo === null) reply(undefined);
     else if (replyTo === undefined) reply(undefined, failure(error));
@@ -90,6 +92,7 @@ function heed(
   else if (control.type === 'cancel') connection.responder.cancel(control);
   else connection.isPigeonhole = true;
   if (control.type === 'ping' && !isAnswered) connection.control({ type: 'pong' });
+  if (control.type === 'pong' && connection.callerIfAny) connection.callerIfAny.knowsStreams = true;
 }
 
 function receiveBatch(
