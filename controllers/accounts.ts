@@ -7,11 +7,10 @@ import {
   Timeout,
   Use,
   type MessageContext,
-  type Session,
 } from 'pigeonhole';
 import { requireSignIn, userOf } from './blog/signed-in';
 import { store, type Account } from './blog/store';
-import { Follow, SignIn, type Credentials, type SignInResult } from './messages';
+import { Follow, SignedIn, SignIn, type Credentials, type SignInResult } from './messages';
 
 const TRIES = 3;
 const MINUTE = 60_000;
@@ -31,7 +30,7 @@ export class Accounts {
   @Timeout(10_000)
   async signIn(
     { user, password }: Credentials,
-    { session }: MessageContext,
+    { session, dispatcher }: MessageContext,
   ): Promise<SignInResult> {
     if (!session) throw new MessageError('NO_SESSION', 'Sign in over a connection');
     const salt = store.accounts.get(user)?.salt ?? randomBytes(16);
@@ -43,7 +42,9 @@ export class Accounts {
     if (minutes > 0) return { kind: 'locked', minutes };
     if (!timingSafeEqual(passwordHash, account.passwordHash)) return this.#countFailure(account);
     account.failedTries = 0;
-    this.#enter(session, user, account);
+    const previous = session.user as string | undefined;
+    session.user = user;
+    await dispatcher.publish(SignedIn, { user, previous });
     return { kind: 'welcome', user, isNew };
   }
 
@@ -62,7 +63,6 @@ export class Accounts {
       failedTries: 0,
       lockedUntil: 0,
       followers: new Set(),
-      sessions: new Set(),
     };
     store.accounts.set(user, account);
     return account;
@@ -74,14 +74,5 @@ export class Accounts {
     account.failedTries = 0;
     account.lockedUntil = Date.now() + LOCK_MINUTES * MINUTE;
     return { kind: 'locked', minutes: LOCK_MINUTES };
-  }
-
-  #enter(session: Session, user: string, account: Account): void {
-    const leave = (): unknown =>
-      store.accounts.get(session.user as string)?.sessions.delete(session);
-    if (session.user === undefined) session.signal.addEventListener('abort', leave);
-    leave();
-    session.user = user;
-    account.sessions.add(session);
   }
 }

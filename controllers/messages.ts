@@ -1,4 +1,4 @@
-import { defineMessage } from 'pigeonhole';
+import { defineMessage, defineStream } from 'pigeonhole';
 import { z } from 'zod';
 
 // What callers import. It pulls in no handler, so the web page uses it too.
@@ -39,6 +39,14 @@ export const ReadTimeline = defineMessage('timeline.read', {
   output: z.array(post),
 });
 
+/** All that the signed-in user has written, which may be more than one answer could hold. */
+export const ExportPosts = defineStream('posts.export', { item: post });
+
+export const ListOnline = defineMessage<void, string[]>('online.list');
+
+/** An event. `previous` is who the connection was until then. */
+export const SignedIn = defineMessage<{ user: string; previous?: string }>('accounts.signedIn');
+
 export interface Publication {
   post: Post;
   tags: string[];
@@ -51,3 +59,12 @@ export const Posted = defineMessage<Publication>('posts.created');
 
 /** Pushed to a connected user whose timeline got a post. */
 export const NewPost = defineMessage<Post>('timeline.new');
+
+/** Pushed to everyone online, for each post. */
+export const PublicPost = defineMessage<Post>('everyone.new');
+
+/** Pushed to everyone online when a user comes or goes. */
+export const OnlineChanged = defineMessage<{ user: string; isOnline: boolean }>('online.changed');
+
+/** The server's call to a page. */
+export const WhoAreYou = defineMessage<void, string | undefined>('online.who');

@@ -1,13 +1,25 @@
+import { Readable } from 'node:stream';
 import {
+  Internal,
   MessageError,
   MessageId,
   MessageListener,
   MessageType,
+  Use,
   type MessageContext,
 } from 'pigeonhole';
-import { userOf } from './blog/signed-in';
+import { EVERYONE, roomOf } from './blog/rooms';
+import { requireSignIn, userOf } from './blog/signed-in';
 import { store } from './blog/store';
-import { NewPost, Posted, ReadTimeline, type Post, type Publication } from './messages';
+import {
+  ExportPosts,
+  NewPost,
+  Posted,
+  PublicPost,
+  ReadTimeline,
+  type Post,
+  type Publication,
+} from './messages';
 
 @MessageType
 export class Timelines {
@@ -19,11 +31,16 @@ export class Timelines {
     return store.newest(`home:${user}`, limit);
   }
 
+  @MessageId(ExportPosts)
+  @Use(requireSignIn)
+  export(_: unknown, context: MessageContext): AsyncIterable<Post> {
+    return Readable.from(store.oldestFirst(`@${userOf(context)}`));
+  }
+
   @MessageListener(Posted)
-  pushToReaders({ post, readers }: Publication): void {
-    for (const reader of readers) {
-      for (const session of store.accounts.get(reader)?.sessions ?? [])
-        session.notify(NewPost, post);
-    }
+  @Internal
+  pushToReaders({ post, readers }: Publication, { rooms }: MessageContext): void {
+    for (const reader of readers) rooms.notify(roomOf(reader), NewPost, post);
+    rooms.notify(EVERYONE, PublicPost, post);
   }
 }

@@ -1,4 +1,3 @@
-import type { Session } from 'pigeonhole';
 import type { Post } from '../messages';
 
 export interface Account {
@@ -7,7 +6,6 @@ export interface Account {
   failedTries: number;
   lockedUntil: number;
   followers: Set<string>;
-  sessions: Set<Session>;
 }
 
 /** The whole blog, in memory. */
@@ -25,6 +23,10 @@ export class Store {
     const timeline = this.#timelines.get(name) ?? [];
     if (timeline.at(-1) !== post) timeline.push(post);
     this.#timelines.set(name, timeline);
+  }
+
+  oldestFirst(name: string): Iterable<Post> {
+    return this.#timelines.get(name) ?? [];
   }
 
   newest(name: string, limit: number): Post[] {

@@ -1,12 +1,30 @@
+import { FrontController, MessageId, MessageType } from 'pigeonhole';
 import { connect, type Client } from 'pigeonhole/client';
 import {
   CreatePost,
+  ExportPosts,
   Follow,
+  ListOnline,
   NewPost,
+  OnlineChanged,
+  PublicPost,
   ReadTimeline,
   SignIn,
+  WhoAreYou,
   type Post,
 } from '../../controllers/messages';
+
+let me: string | undefined;
+const online = new Set<string>();
+
+/** The page has a controller too, for what the server asks of it. */
+@MessageType
+class Page {
+  @MessageId(WhoAreYou)
+  name(): string | undefined {
+    return me;
+  }
+}
 
 function element(id: string): HTMLElement {
   return document.getElementById(id) as HTMLElement;
@@ -21,9 +39,19 @@ function showFailure(error: Error): void {
 }
 
 function showHome(user: string | undefined): void {
+  me = user;
   element('home').hidden = user === undefined;
   element('sign-in').hidden = user !== undefined;
   element('prompt').textContent = `What is new, @${user}?`;
+}
+
+function showOnline(user: string, isOnline: boolean): void {
+  if (isOnline) online.add(user);
+  else online.delete(user);
+  const items = [...online]
+    .sort()
+    .map((name) => Object.assign(document.createElement('li'), { textContent: `@${name}` }));
+  element('online').replaceChildren(...items);
 }
 
 function itemFor({ author, html }: Post): HTMLElement {
@@ -46,23 +74,44 @@ function onSubmit(id: string, submit: (field: (name: string) => string) => Promi
 }
 
 async function enter(client: Client, user: string): Promise<void> {
+  showHome(user);
   const timeline = await client.dispatch(ReadTimeline, {});
   timeline.accept({
     success: (posts) => element('timeline').replaceChildren(...posts.map(itemFor)),
     failure: showFailure,
   });
-  showHome(user);
+  const users = await client.dispatch(ListOnline);
+  users.accept({
+    success: (names) => names.forEach((name) => showOnline(name, true)),
+    failure: showFailure,
+  });
+}
+
+async function download(client: Client): Promise<void> {
+  const lines: string[] = [];
+  for await (const response of client.stream(ExportPosts)) {
+    if (!response.ok) return showFailure(response.error);
+    lines.push(`${JSON.stringify(response.value)}\n`);
+  }
+  const href = URL.createObjectURL(new Blob(lines));
+  Object.assign(document.createElement('a'), { href, download: 'posts.jsonl' }).click();
+  URL.revokeObjectURL(href);
 }
 
 async function main(): Promise<void> {
   const client = await connect(`ws://${location.host}/rpc`, {
+    front: await FrontController.create({ controllers: [Page] }),
     onStatus: (status) => {
       element('status').textContent = element('status').className = status;
       // A new connection is a new session.
       showHome(undefined);
+      online.clear();
     },
   });
   client.on(NewPost, (post) => element('timeline').prepend(itemFor(post)));
+  client.on(PublicPost, (post) => element('everyone').prepend(itemFor(post)));
+  client.on(OnlineChanged, ({ user, isOnline }) => showOnline(user, isOnline));
+  element('export').addEventListener('click', () => void download(client));
 
   onSubmit('sign-in', async (field) => {
     const response = await client.dispatch(SignIn, {

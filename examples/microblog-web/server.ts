@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { FrontController } from 'pigeonhole';
+import { shareRooms } from 'pigeonhole/nats';
 import { loadPlugins, scanControllers } from 'pigeonhole/scan';
 import { serve } from 'pigeonhole/server';
 
@@ -14,11 +15,14 @@ async function main(): Promise<void> {
     controllers: await scanControllers(join(__dirname, '../../controllers')),
   });
   await loadPlugins(front, join(__dirname, '../../plugins'), { watch: true });
+  const servers = process.env.NATS_URL;
+  if (servers) await shareRooms(front, { servers, prefix: 'microblog' });
 
   const bundle = buildSync({
     entryPoints: [join(__dirname, 'page.ts')],
     bundle: true,
     minify: true,
+    target: 'es2022', // No browser runs decorators as they are written.
     write: false,
   });
   const files = new Map([
@@ -33,7 +37,7 @@ async function main(): Promise<void> {
   });
   await once(server.listen(Number(process.env.PORT ?? 4000), '127.0.0.1'), 'listening');
 
-  // The app's one event is its own: a client must not be able to forge a post with it.
+  // The app's events are its own: a client must not be able to forge a post with one.
   const options = { server, publishable: [] };
   await serve(front, 'ws://127.0.0.1/rpc', options);
   const { url } = await serve(front, 'http://127.0.0.1/rpc', options);

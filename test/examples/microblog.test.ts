@@ -2,7 +2,11 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { posting } from '../../controllers/blog/posting';
 import { brief } from '../support/echo-app';
+import { start } from '../support/front';
+import { collect, handling, numbersTo } from '../support/nats';
 import { jsonLines, node, ROOT } from '../support/project';
+import { connected } from '../support/wire';
+import { startExample } from './running';
 
 test("npm start's command runs the message file, with successes and refusals", async () => {
   const { scripts } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
@@ -45,5 +49,45 @@ test('a post passes through the named stages, and a long one no further than the
   ]);
   await expect(posting.run({ author: 'ada', text: 'x'.repeat(141) })).rejects.toMatchObject({
     code: 'TOO_LONG',
+  });
+});
+
+describe('over WebSocket', () => {
+  const signIn = (client, user) => client.dispatch(101, { user, password: 'carrier-pigeon' });
+  async function startBlog() {
+    const { port } = await startExample('web', { NATS_URL: undefined });
+    return async (user, claimed = user) => {
+      const { front } = await start([handling(['online.who'], () => claimed)]);
+      const client = await connected(`ws://127.0.0.1:${port}/rpc`, { front });
+      if (user) await signIn(client, user);
+      return client;
+    };
+  }
+
+  test("the export streams a user's own posts in order, and none to a stranger", async () => {
+    const visit = await startBlog();
+    const [ada, bob, stranger] = [await visit('ada'), await visit('bob'), await visit(undefined)];
+    const texts = numbersTo(300).map(String);
+    for (const text of texts) await ada.dispatch('posts.create', { text });
+    await bob.dispatch('posts.create', { text: 'Hello @ada' });
+    const exported = await collect(ada.stream('posts.export'));
+    expect(exported.map((response) => response.unwrap().html)).toEqual(texts);
+    expect((await collect(stranger.stream('posts.export'))).map(brief)).toEqual(['SIGNED_OUT']);
+  });
+
+  test('a user is online while any connection is theirs, whatever a client claims', async () => {
+    const visit = await startBlog();
+    const [first, second] = [await visit('ada'), await visit('ada')];
+    const watcher = await visit('bob');
+    const changes = [];
+    watcher.on('online.changed', ({ user, isOnline }: any) => changes.push([user, isOnline]));
+    await signIn(first, 'eve');
+    await signIn(second, 'eve');
+    expect((await watcher.dispatch('online.list')).unwrap()).toEqual(['bob']);
+    expect(changes.filter(([user]) => user !== 'bob')).toEqual([
+      ['eve', true],
+      ['ada', false],
+      ['eve', true],
+    ]);
   });
 });

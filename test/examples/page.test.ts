@@ -1,37 +1,31 @@
-import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { buildSync } from 'esbuild';
 import { chromium } from 'playwright-core';
 import { defer } from '../support/front';
+import { describeNats, startBroker } from '../support/nats';
 import { programPath } from '../support/programs';
-import { launch, ROOT } from '../support/project';
+import { ROOT } from '../support/project';
+import { until } from '../support/waiting';
 import { served } from '../support/wire';
+import { startExample } from './running';
 
 const executablePath = programPath('chromium');
 
-async function openSite() {
-  const env = { ...process.env, PORT: '0' };
-  const { child } = launch(
-    process.execPath,
-    ['--import', 'tsx', 'examples/microblog-web/server.ts'],
-    {
-      cwd: ROOT,
-      env,
-    },
-  );
-  const url = /http\S+/.exec(String(await once(child.stdout, 'data')))[0];
+async function openSite(variables = {}) {
+  const { url, output } = await startExample('web', { NATS_URL: undefined, ...variables });
   // No name resolves, so the browser reaches nothing but the test's own servers.
   const args = ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
   const browser = await chromium.launch({ executablePath, args });
   defer(() => browser.close());
   const errors = [];
-  const visit = async () => {
+  const visit = async (address = url) => {
     const page = await browser.newPage();
     page.on('pageerror', (error) => errors.push(error));
-    await page.goto(url);
+    await page.goto(address);
     await page.waitForSelector('#status.connected');
     return page;
   };
-  return { url, errors, visit };
+  return { url, output, errors, visit };
 }
 
 async function submit(page, form, fields) {
@@ -58,7 +52,40 @@ async function submit(page, form, fields) {
     }
     await submit(ada, 'compose', { text: 'x'.repeat(141) });
     await ada.waitForSelector('text=A post has up to 140 characters');
+    const [download] = await Promise.all([ada.waitForEvent('download'), ada.click('#export')]);
+    expect(JSON.parse(readFileSync(await download.path(), 'utf8'))).toMatchObject({
+      author: 'ada',
+    });
     expect(errors).toEqual([]);
+  });
+
+  describeNats('on two servers', () => {
+    test("two pages see each other's posts, and who is online", async () => {
+      const variables = { NATS_URL: (await startBroker({ jetStream: false })).url };
+      const [site, other] = await Promise.all([
+        openSite(variables),
+        startExample('web', variables),
+      ]);
+      const signIn = async (url, user) => {
+        const page = await site.visit(url);
+        await submit(page, 'sign-in', { user, password: 'carrier-pigeon' });
+        await page.waitForSelector(`#online >> text=@${user}`);
+        return page;
+      };
+      const shows = (page, selector, texts) =>
+        until(async () => String(await page.locator(selector).allTextContents()) === String(texts));
+
+      const [ada, bob] = [await signIn(site.url, 'ada'), await signIn(other.url, 'bob')];
+      for (const page of [ada, bob]) await shows(page, '#online li', ['@ada', '@bob']);
+      await submit(ada, 'compose', { text: 'Anyone there?' });
+      await shows(bob, '#everyone p', ['Anyone there?']);
+      await submit(bob, 'compose', { text: 'Over here' });
+      for (const page of [ada, bob])
+        await shows(page, '#everyone p', ['Over here', 'Anyone there?']);
+      await bob.close();
+      await shows(ada, '#online li', ['@ada']);
+      expect([site.errors, site.output.stderr, other.output.stderr]).toEqual([[], '', '']);
+    });
   });
 
   test('the client reaches another origin over WebSocket and HTTP, only if that lists the page', async () => {
