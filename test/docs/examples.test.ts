@@ -9,6 +9,7 @@ import { blocksOf, filesOf, PAGES, textOf } from './pages';
 const DEFAULT_BROKER = 'nats://127.0.0.1:4222';
 const WITH_PROGRAM = PAGES.filter((page) => filesOf(page)['main.mts']);
 const needsBroker = (page) => filesOf(page)['main.mts'].includes(DEFAULT_BROKER);
+const testsOf = (page) => Object.keys(filesOf(page)).filter((name) => name.endsWith('.test.ts'));
 
 function readersProject(files) {
   const folder = project({ 'package.json': '{"type": "module"}', ...files });
@@ -40,6 +41,15 @@ test.each([false, true])(
 test.each(WITH_PROGRAM.filter((page) => !needsBroker(page)))('the program of %s', (page) =>
   expectToPrintItsComments(filesOf(page)),
 );
+
+test.each(PAGES.filter((page) => testsOf(page).length > 0))('the tests of %s', async (page) => {
+  const flags = ['--import', 'tsx', '--test', '--test-reporter=tap'];
+  const { status, stdout } = await node([...flags, ...testsOf(page)], {
+    cwd: readersProject(filesOf(page)),
+  });
+  expect(stdout).toContain(`# pass ${textOf(page).match(/^test\(/gm).length}\n`);
+  expect(status).toBe(0);
+});
 
 describeNats('with a broker', () => {
   test.each(WITH_PROGRAM.filter(needsBroker))('the program of %s', async (page) => {
