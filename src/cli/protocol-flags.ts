@@ -28,6 +28,11 @@ interface ReadyMade {
 
 const READY_MADE: Record<string, ReadyMade> = {
   'json-rpc': { fields: [], make: () => jsonRpc() },
+  msgpack: {
+    fields: [],
+    // Loaded when asked for, since it needs an optional package.
+    make: async () => (await import('../wire/protocols/message-pack/index.js')).messagePack(),
+  },
   envelope: {
     fields: ['idField', 'payloadField', 'replyField'],
     make: ({ idField = 'id', payloadField = 'payload', replyField }) =>
@@ -47,8 +52,9 @@ export async function protocolFrom(flags: ProtocolFlags): Promise<ProtocolOption
   const given = (Object.keys(FIELD_FLAGS) as Field[]).filter((field) => flags[field] !== undefined);
   const name = flags.protocol ?? (given.length > 0 ? 'envelope' : undefined);
   if (name === undefined) return undefined;
-  // So that jsonRpc, as it is written in code, does too.
-  const plain = (text: string): string => text.toLowerCase().replace('-', '');
+  // So that jsonRpc and messagePack, as they are written in code, do too.
+  const plain = (text: string): string =>
+    text.toLowerCase().replace('-', '').replace('messagepack', 'msgpack');
   const readyMade = Object.entries(READY_MADE).find(([each]) => plain(each) === plain(name))?.[1];
   const misfit = given.find((field) => !readyMade?.fields.includes(field));
   if (misfit) throw new Error(`${FIELD_FLAGS[misfit]} does not go with --protocol ${name}.`);

@@ -80,11 +80,16 @@ export function lateMessage(timeout: number): MessageError {
   return expectedError('TIMEOUT', `The message did not arrive whole within ${timeout} ms`);
 }
 
+function partsOf(value: object): unknown[] {
+  if (value instanceof Map) return [...(value as Map<unknown, unknown>)].flat();
+  return value instanceof Set ? [...(value as Set<unknown>)] : Object.values(value);
+}
+
 /** A flat object or array is one level deep. */
 export function isDeeperThan(value: unknown, levels: number): boolean {
   if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return false;
   if (levels === 0) return true;
-  const children = Array.isArray(value) ? (value as unknown[]) : Object.values(value);
+  const children = Array.isArray(value) ? (value as unknown[]) : partsOf(value);
   return children.some((child) => isDeeperThan(child, levels - 1));
 }
 

@@ -25,7 +25,8 @@ export function textOf(frame: Uint8Array, peer: Peer): string | MessageError {
 
 export type Parsed =
   | { value: unknown; error?: undefined }
-  | { error: MessageError; replyTo?: number | string | undefined }
+  /** `replyTo` names the request that could not be read, and `callId` the answer. */
+  | { error: MessageError; replyTo?: number | string | bigint | undefined; callId?: number }
   | undefined;
 
 /** Gives `undefined` for a blank line. */

@@ -1,5 +1,6 @@
 import { show } from '../../core/id';
 import { checkOptions } from '../../core/options';
+import { failure } from '../../core/response';
 import type { Bytes, Frame } from '../framing/framing';
 import { tooManyInBatch } from '../limits';
 import type { Control, DecodeLimits, OutgoingMessage, Peer, Protocol } from '../protocol';
@@ -74,6 +75,8 @@ export function rpcProtocol(
     decode(frame, peer, limits) {
       const parsed = codec.parse(frame, peer, limits);
       if (!parsed) return undefined;
+      if (parsed.error && parsed.callId)
+        return { callId: parsed.callId, response: failure(parsed.error) };
       if (parsed.error)
         return { error: numbered(parsed.error, PARSE_ERROR), replyTo: parsed.replyTo ?? null };
       const [{ value }, isFromServer] = [parsed, peer.isServer === true];
