@@ -13,7 +13,7 @@ import type { Id } from '../../core/id';
 import { expectedError } from '../../core/message-error';
 import { checkCallOptions, checkOptions } from '../../core/options';
 import { dispatcherClosed } from '../../core/refusals';
-import { reporter, runReported, throttled, type Report } from '../../core/report';
+import { reporter, runReported, throttled, warning, type Report } from '../../core/report';
 import { failure, type MessageResponse } from '../../core/response';
 import { checkedId } from '../../core/rooms';
 import { StreamReader } from '../../core/stream-reader';
@@ -109,7 +109,10 @@ export async function connectWith(
   );
   await line.open();
   setTimeout(pushes.release).unref?.();
-  const isHttp = line.connection?.link.exchanges !== undefined;
+  const transport = line.connection?.peer.transport;
+  if ((transport === 'tcp' || transport === 'stdio') && (options.headers || options.subprotocols)) {
+    report(warning(`No headers or subprotocols travel on ${transport}: sign in with a message.`));
+  }
 
   let closing: Promise<void> | undefined;
   const absent = (): MessageResponse => (closing ? dispatcherClosed() : failure(line.absence));
@@ -154,7 +157,7 @@ export async function connectWith(
     },
     on(target, listener): () => void {
       const id = checkedId('on', target);
-      if (isHttp) throw new TypeError('HTTP carries no pushes: connect by ws://.');
+      if (transport === 'http') throw new TypeError('HTTP carries no pushes: connect by ws://.');
       return pushes.listen(id, listener);
     },
     notify(target: unknown, payload?: unknown): boolean {

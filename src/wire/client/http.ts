@@ -5,7 +5,7 @@ import { describeCause } from '../../core/startup-error';
 import type { WireConnection } from '../connection/connection';
 import type { Exchanges } from '../connection/link';
 import type { Frame } from '../framing/framing';
-import { tooLarge } from '../limits';
+import { isLargerThan, tooLarge } from '../limits';
 import { unreadableReply } from '../plain-response';
 import type { OutgoingMessage } from '../protocol';
 import { EVENT_STREAM, EventReader } from '../transports/event-stream';
@@ -168,12 +168,13 @@ class HttpLink implements ClientLink, Exchanges {
   }
 
   async #readEvents(posted: Posted, callId: number): Promise<MessageError> {
-    const events = new EventReader(this.#attempt.options.maxMessageBytes);
+    const limit = this.#attempt.options.maxMessageBytes;
+    const events = new EventReader(limit);
     const { caller } = this.#connection;
     caller.knowsStreams = true;
     for (let piece = await posted.read(); piece; piece = await posted.read()) {
       for (const frame of events.push(piece)) {
-        const problem = this.#receive(frame);
+        const problem = isLargerThan(frame, limit) ? tooLarge('item', limit) : this.#receive(frame);
         if (problem) throw problem;
       }
       // While nothing more is read, the socket holds the server back.
