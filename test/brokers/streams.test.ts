@@ -1,12 +1,11 @@
 import { MessageError } from 'pigeonhole';
 import { codeOf } from '../support/front';
 import { collect, describeNats, handling, numbersTo, startBroker } from '../support/nats';
+import { valuesOf } from '../support/streams';
 import { aborted, gate, sleep, until } from '../support/waiting';
 
 /** Makes the heartbeats quick. The broker's own pings must not give up on a loaded machine. */
 const QUICK = { pingInterval: 150, maxPingOut: 1000 };
-const valuesOf = async (stream) =>
-  (await collect(stream)).map((each) => (each.ok ? each.value : each.error.code));
 
 async function streaming({ worker = {}, client = {}, config = '' } = {}) {
   const broker = await startBroker({ config });
@@ -15,7 +14,6 @@ async function streaming({ worker = {}, client = {}, config = '' } = {}) {
     try {
       for (let number = 0; number < to; number++)
         yield (seen.made++, size ? 'x'.repeat(size) : number);
-      if (then === 'throw') throw new Error('secret');
       if (then === 'wait') yield await Promise.race([done.opened, aborted(signal)]);
     } finally {
       seen.ended++;
@@ -34,40 +32,12 @@ async function streaming({ worker = {}, client = {}, config = '' } = {}) {
   return { broker, seen, done, workers, readers, ...working, client: reading };
 }
 
+// What is particular to NATS. The cases for every wire are in test/wire/stream-cases.test.ts.
 describeNats('streams on NATS', () => {
-  test('no item, one, and 100,000 come in order, and a plain handler gives one', async () => {
+  test('a payload that cannot be sent is the one failure', async () => {
     const { client } = await streaming();
-    for (const to of [0, 1, 100_000])
-      expect((await valuesOf(client.stream('count', { to }))).join()).toBe(numbersTo(to).join());
-    expect(await valuesOf(client.stream('plain', [7]))).toEqual([[7]]);
-    expect(await valuesOf(client.stream('plain'))).toEqual(['NO']);
-    expect(await valuesOf(client.stream('absent'))).toEqual(['UNAVAILABLE']);
     expect(await valuesOf(client.stream('plain', 1n))).toEqual(['INVALID_PAYLOAD']);
   });
-
-  test('a throw after three items gives them and one failure, which leaks nothing', async () => {
-    const { client, errors } = await streaming();
-    const responses = await collect(client.stream('count', { to: 3, then: 'throw' }));
-    expect(responses.map(codeOf)).toEqual(['OK', 'OK', 'OK', 'INTERNAL']);
-    expect([responses[3].error.message, errors[0].message]).toEqual(['Internal error', 'secret']);
-  });
-
-  test.each([
-    [0, 257],
-    [300_000, 5],
-  ])(
-    'a reader that stops holds the generator, and calls go on (items of %i bytes)',
-    async (size, most) => {
-      const { client, seen } = await streaming({ worker: { maxInFlight: 1 } });
-      const stream = client.stream('count', { to: 1e9, size });
-      await stream.next();
-      await until(() => seen.made >= most);
-      expect((await client.dispatch('plain', 1)).unwrap()).toBe(1);
-      expect(seen).toEqual({ made: most, ended: 0 });
-      await stream.return();
-      await until(() => seen.ended === 1);
-    },
-  );
 
   test('the side that sends what JSON mangles is warned', async () => {
     const [broker, warned] = [await startBroker(), []];
@@ -78,16 +48,6 @@ describeNats('streams on NATS', () => {
       'Buffer',
       'Set',
     ]);
-  });
-
-  test('a signal ends the generator, and the reader with CANCELLED', async () => {
-    const [{ client, seen }, controller] = [await streaming(), new AbortController()];
-    const reading = valuesOf(
-      client.stream('count', { to: 0, then: 'wait' }, { signal: controller.signal }),
-    );
-    controller.abort();
-    expect(await reading).toEqual(['CANCELLED']);
-    await until(() => seen.ended === 1);
   });
 
   test('a quiet stream outlasts the timeout of calls, and many heartbeats', async () => {

@@ -10,13 +10,15 @@ import {
   NodeTracerProvider,
   SimpleSpanProcessor,
 } from '@opentelemetry/sdk-trace-node';
-import { MessageId, MessageType } from 'pigeonhole';
+import { Connected, MessageId, MessageType } from 'pigeonhole';
 import { telemetry, traceMeta } from 'pigeonhole/otel';
 import { CONTROLLERS } from '../fixtures/served';
+import { controllerOf } from '../support/controllers';
 import { defer, start } from '../support/front';
 import { describeNats, startBroker } from '../support/nats';
+import { valuesOf } from '../support/streams';
 import { sleep, until } from '../support/waiting';
-import { connected, served, stdioServer } from '../support/wire';
+import { connected, rawPeer, served, stdioServer } from '../support/wire';
 
 const exporter = new InMemorySpanExporter();
 new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }).register();
@@ -109,6 +111,113 @@ test('a trace reaches the process behind stdio', async () => {
   let seen;
   const { traceId, spanId } = await asCaller(async () => (seen = await client.dispatch('context')));
   expect(seen.unwrap().meta.traceparent).toBe(`00-${traceId}-${spanId}-01`);
+});
+
+const parentIdOf = (name) => spanNamed(name).parentSpanContext?.spanId;
+const idOf = (name) => spanNamed(name).spanContext().spanId;
+
+async function traced(way, handlers, listeners = []) {
+  const setup = await served(way, {}, [controllerOf(handlers, listeners)]);
+  setup.front.use(telemetry());
+  return setup;
+}
+
+test('open connections are counted by transport', async () => {
+  const sink = new InMemoryMetricExporter(AggregationTemporality.CUMULATIVE);
+  const provider = new MeterProvider({
+    readers: [new PeriodicExportingMetricReader({ exporter: sink })],
+  });
+  metrics.disable();
+  metrics.setGlobalMeterProvider(provider);
+  defer(() => provider.shutdown());
+  const open = async () => {
+    await provider.forceFlush();
+    const { dataPoints }: any = sink
+      .getMetrics()
+      .at(-1)
+      .scopeMetrics[0].metrics.find(
+        ({ descriptor }) => descriptor.name === 'pigeonhole.connections.open',
+      );
+    return dataPoints
+      .map(({ attributes, value }) => `${attributes['pigeonhole.transport']} ${value}`)
+      .join();
+  };
+  const clients = [];
+  for (const way of ['ws', 'ws', 'tcp', 'http']) {
+    clients.push(await connected((await traced(way, { echo() {} })).url));
+    await clients.at(-1).dispatch('echo');
+  }
+  expect(await open()).toBe('ws 2,tcp 1');
+  await Promise.all(clients.slice(1).map((client) => client.close()));
+  await until(async () => (await open()) === 'ws 1,tcp 0');
+});
+
+test.each(['ws', 'tcp'])(
+  'a trace follows a call to our client over %s, and spares others',
+  async (way) => {
+    const ask = async (_, { connection, rooms }) => {
+      await connection.dispatch('one');
+      await valuesOf(connection.stream('many'));
+      await rooms.dispatch('hall', 'all');
+    };
+    const enter = (_, { connection }) => connection.join('hall');
+    const { url, front } = await traced(way, { ask }, [[Connected, enter]]);
+    const answers = controllerOf({ one() {}, many() {}, all() {} });
+    const own = await start([answers], { hooks: [telemetry()] });
+    const client = await connected(url, { front: own.front });
+    await client.dispatch('ask');
+    for (const id of ['one', 'many', 'all'])
+      expect(parentIdOf(`process ${id}`)).toBe(idOf('process ask'));
+
+    const peer = await rawPeer(url);
+    await until(async () => (await front.rooms.members('hall')).length === 2);
+    await asCaller(() => void front.rooms.dispatch('hall', 'all', [1]));
+    expect(await peer.next()).toEqual({ jsonrpc: '2.0', id: 1, method: 'all', params: [1] });
+  },
+);
+
+test.each(['ws', 'http'])('one span covers a stream over %s, to its failure', async (way) => {
+  async function* count() {
+    for (let number = 0; number < 600; number++) yield number;
+    tracer.startSpan('query').end();
+    throw new Error('late');
+  }
+  const client = await connected((await traced(way, { count })).url, { meta: traceMeta });
+  await expectChildOfCaller('process count', () => valuesOf(client.stream('count')));
+  expect(exporter.getFinishedSpans().map(({ name }) => name)).toEqual([
+    'query',
+    'process count',
+    'caller',
+  ]);
+  expect(parentIdOf('query')).toBe(idOf('process count'));
+  expect(spanNamed('process count').attributes['error.type']).toBe('INTERNAL');
+});
+
+test.each(['ws', 'tcp', 'http'])(
+  'a message from outside over %s starts a trace of its own',
+  async (way) => {
+    await asCaller(async () => {
+      const client = await connected((await traced(way, { echo() {} })).url);
+      await client.dispatch('echo');
+      await client.dispatch('echo');
+    });
+    const traces = exporter.getFinishedSpans().map((span) => span.spanContext().traceId);
+    expect([parentIdOf('process echo'), new Set(traces).size]).toEqual([undefined, 3]);
+  },
+);
+
+test("a nested message is a child of the sender's active span", async () => {
+  const outer = (_, { dispatcher }) =>
+    tracer.startActiveSpan('step', async (span) => {
+      await dispatcher.dispatch('call');
+      await dispatcher.publish('event');
+      await valuesOf(dispatcher.stream('items'));
+      span.end();
+    });
+  const { url } = await traced('ws', { outer, call() {}, items() {} }, [['event', () => {}]]);
+  await (await connected(url)).dispatch('outer');
+  for (const id of ['call', 'event', 'items'])
+    expect(parentIdOf(`process ${id}`)).toBe(idOf('step'));
 });
 
 describeNats('on NATS', () => {

@@ -1,0 +1,32 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { defer } from './front';
+
+/** Stands between clients and a server on loopback, as a network that can fail. */
+export async function relayTo(target) {
+  const url = new URL(target);
+  const port = Number(url.port);
+  const sockets = new Set<any>();
+  const server = createServer({ noDelay: true }, (near) => {
+    const far = connect({ port, host: '127.0.0.1', noDelay: true });
+    for (const [from, to] of [
+      [near, far],
+      [far, near],
+    ]) {
+      sockets.add(from);
+      from.on('error', () => to.destroy()).pipe(to);
+    }
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const drop = () => sockets.forEach((socket) => socket.destroy());
+  defer(() => (server.close(), drop()));
+  url.port = String((server.address() as any).port);
+  return {
+    url: url.href,
+    drop,
+    /** The connections that are open stay so, and carry nothing more. */
+    silence: () => sockets.forEach((socket) => socket.unpipe().pause()),
+    /** Drops them, and takes no others. */
+    cut: () => (server.close(), drop()),
+  };
+}
