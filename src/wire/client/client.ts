@@ -140,7 +140,7 @@ export async function connectWith(
     await connection?.caller.calls.close({ timeout: patience });
     line.stop();
     connection?.responder.cancelStreams('all');
-    connection?.finish(
+    connection?.ending.finish(
       expectedError('UNAVAILABLE', 'The client is closing'),
       Math.min(patience, timeout),
     );

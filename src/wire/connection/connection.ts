@@ -5,7 +5,8 @@ import type { Bytes, Frame } from '../framing/framing';
 import { tooLarge } from '../limits';
 import type { Control, Peer, Protocol } from '../protocol';
 import { Caller } from './caller';
-import { checkedFrame, encodeControl } from './encoding';
+import { encodeControl } from './encoding';
+import { Ending } from './ending';
 import type { ConnectionHandle } from './handle';
 import { Lifetime } from './lifetime';
 import type { Endpoint, Link, Owner, Reply } from './link';
@@ -25,6 +26,7 @@ export class WireConnection {
   readonly peer: Peer;
   readonly owner: Owner;
   readonly responder: Responder;
+  readonly ending = new Ending(this);
   isClosed = false;
   /** Whether the other end has shown that it knows our extensions. */
   isPigeonhole: boolean;
@@ -37,13 +39,8 @@ export class WireConnection {
   readonly #lifetime: Lifetime;
   readonly #reply: Reply;
   #caller: Caller | undefined;
-  /** Why this end is hanging up. */
-  #reason: MessageError | undefined;
   /** Why the other end can answer nothing more. */
   #silence: MessageError | undefined;
-  #isPutOut = false;
-  #hasEnded = false;
-  #deadline: ReturnType<typeof setTimeout> | undefined;
 
   constructor(
     endpoint: Endpoint,
@@ -96,7 +93,7 @@ export class WireConnection {
   }
 
   get takesPushes(): boolean {
-    return !this.#hasEnded && !this.#isPutOut;
+    return !this.ending.isOver && !this.ending.isPutOut;
   }
 
   /** Whether reading must go on, because an answer, an item or a credit may be on its way. */
@@ -112,7 +109,7 @@ export class WireConnection {
   // What a link tells.
 
   receive(frame: Bytes): void {
-    if (this.#hasEnded) return;
+    if (this.ending.isOver) return;
     this.received++;
     // An error that named no call was no farewell, if more follows.
     this.farewell = undefined;
@@ -128,7 +125,7 @@ export class WireConnection {
     const limit = this.endpoint.limits.maxMessageBytes;
     const decoded = this.protocol.oversized?.(head, this.peer, limit);
     if (decoded) receiveOne(this, decoded, 0, this.#reply, false);
-    else this.hangUp(this.refused(tooLarge('message', limit), 'size'));
+    else this.ending.hangUp(this.refused(tooLarge('message', limit), 'size'));
   }
 
   onDrain(): void {
@@ -143,16 +140,16 @@ export class WireConnection {
     const reason = expectedError('UNAVAILABLE', 'The other side hung up');
     this.#giveUpCalls(reason);
     this.responder.cancelStreams('credited');
-    this.finish(reason);
+    this.ending.finish(reason);
   }
 
   /** `reason` counts only if neither end has given a better one. It may be told more than once. */
   onClosed(reason: string | MessageError): void {
     if (this.isClosed) return;
-    this.isClosed = this.#hasEnded = true;
-    if (this.#deadline) clearTimeout(this.#deadline);
+    this.isClosed = true;
+    this.ending.onClosed();
     const given = typeof reason === 'string' ? expectedError('UNAVAILABLE', reason) : reason;
-    const error = this.farewell ?? this.#reason ?? given;
+    const error = this.farewell ?? this.ending.reason ?? given;
     if (!this.link.exchanges) this.#giveUpCalls(this.owner.onDropped?.(error) ?? dropped(error));
     this.#lifetime.end(error.message);
   }
@@ -183,12 +180,12 @@ export class WireConnection {
 
   /** Writes what was not asked for. A peer that is too far behind is cut off instead. */
   push(wrapped: Frame): boolean {
-    if (this.#hasEnded) return false;
+    if (this.ending.isOver) return false;
     const limit = this.endpoint.limits.maxUnsentBytes;
     const fits = this.link.unsentBytes <= limit;
     if (fits) this.link.write(wrapped);
     else
-      this.cutOff(
+      this.ending.cutOff(
         expectedError('OVERLOADED', `More than the limit of ${limit} bytes went unread`, { limit }),
         'unread',
       );
@@ -199,7 +196,7 @@ export class WireConnection {
   control(control: Control): boolean {
     let frame: Frame | undefined;
     this.guard(() => (frame = encodeControl(this, control)));
-    if (frame !== undefined && !this.#hasEnded) this.link.write(frame);
+    if (frame !== undefined && !this.ending.isOver) this.link.write(frame);
     return frame !== undefined;
   }
 
@@ -213,63 +210,9 @@ export class WireConnection {
     link.setReading(this.responder.inbox.waitingBytes <= most && !isBehind);
   }
 
-  /** Takes no more messages, and ends once those that it has are answered, or at `timeout`. */
-  finish(reason: MessageError, timeout?: number): void {
-    if (this.#hasEnded) return;
-    this.#reason ??= reason;
-    this.responder.refusal ??= reason;
-    if (timeout !== undefined && !this.#deadline) {
-      this.#deadline = setTimeout(() => this.#abandon(), timeout);
-      this.#deadline.unref?.();
-    }
-    this.responder.inbox.proceed();
-  }
-
-  /** Answers what is running and drops the rest, then says why. */
-  putOut(reason: MessageError): void {
-    if (this.#hasEnded || this.#isPutOut) return;
-    this.#isPutOut = true;
-    this.#reason = reason;
-    // The handler that asks for this has yet to return, and its answer is owed too.
-    this.responder.refusal = reason;
-    this.responder.inbox.occupy();
-    this.responder.inbox.refuse(() => true, reason);
-    queueMicrotask(() => {
-      this.responder.cancelStreams('all');
-      this.finish(reason, this.endpoint.limits.messageTimeout);
-      this.responder.inbox.release();
-    });
-  }
-
   onIdle(): void {
     if (this.isClosed) this.#lifetime.onIdle();
-    else if (this.#isPutOut) this.hangUp(this.#reason as MessageError);
-    else if (this.responder.refusal) this.#end(undefined);
-  }
-
-  /** Says why, and ends without waiting for what runs. */
-  hangUp(reason: MessageError): void {
-    if (this.#hasEnded) return;
-    this.#reason = reason;
-    if (!this.link.exchanges) this.sayGoodbye(reason);
-    this.#end(reason);
-    this.responder.inbox.refuse(({ isAnswerable }) => isAnswerable, reason);
-  }
-
-  sayGoodbye(reason: MessageError): void {
-    try {
-      const frame = checkedFrame('goodbye', this.protocol.goodbye?.(reason));
-      if (frame !== undefined) this.link.write(this.link.wrap(frame));
-    } catch (error) {
-      this.endpoint.report(error);
-    }
-  }
-
-  /** Drops a peer that is past a limit, with all that is held for it. */
-  cutOff(reason: MessageError, kind: string): void {
-    this.#reason = this.refused(reason, kind);
-    this.link.destroy();
-    this.onClosed(reason);
+    else this.ending.onAnswered();
   }
 
   /** Tells the operator of a refusal that only the peer would otherwise learn of. */
@@ -283,7 +226,7 @@ export class WireConnection {
     this.endpoint.report(error);
     // An HTTP client has no connection to end, so the one exchange fails.
     if (this.peer.isServer && this.link.exchanges) this.farewell = internalError(error);
-    else this.hangUp(internalError(error));
+    else this.ending.hangUp(internalError(error));
   }
 
   guard(usersCode: () => unknown): void {
@@ -295,27 +238,12 @@ export class WireConnection {
   }
 
   #write(frame: Frame | undefined): void {
-    if (frame === undefined || this.#hasEnded) return;
+    if (frame === undefined || this.ending.isOver) return;
     try {
       this.link.write(this.link.wrap(frame));
     } catch (error) {
       this.fault(error);
     }
-  }
-
-  #end(reason: MessageError | undefined): void {
-    if (this.#hasEnded) return;
-    this.#caller?.flush();
-    this.#hasEnded = true;
-    this.link.end(reason);
-  }
-
-  #abandon(): void {
-    this.responder.cancelAll();
-    // The cancelled calls are answered first.
-    setTimeout(() =>
-      this.#isPutOut ? this.hangUp(this.#reason as MessageError) : this.#end(undefined),
-    ).unref?.();
   }
 
   #giveUpCalls(error: MessageError): void {

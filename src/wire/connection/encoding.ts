@@ -66,7 +66,7 @@ export function answer(
     if (substitute) frame = checkedFrame('reply', protocol.reply(substitute, replyTo));
   } catch (error) {
     // With no way to answer, only the end of the connection tells the other side.
-    connection.hangUp(internalError(error));
+    connection.ending.hangUp(internalError(error));
     frame = undefined;
   }
   reply(frame, substitute ?? response);

@@ -84,7 +84,7 @@ export class ConnectionHandle implements Member {
   close(reason = 'The other side closed the connection'): void {
     if (typeof reason !== 'string')
       throw new TypeError(`The reason is ${show(reason)}: give text.`);
-    this.#wire.putOut(expectedError('UNAVAILABLE', reason, { reconnect: false }));
+    this.#wire.ending.putOut(expectedError('UNAVAILABLE', reason, { reconnect: false }));
   }
 
   /** For good: a later `join` does nothing. */

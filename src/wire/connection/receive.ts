@@ -104,7 +104,7 @@ function receiveBatch(
   const { protocol, endpoint, owner } = connection;
   const { maxBatch, maxUnsentBytes } = endpoint.limits;
   if (batch.length > maxBatch)
-    return connection.hangUp(connection.refused(tooManyInBatch(maxBatch), 'size'));
+    return connection.ending.hangUp(connection.refused(tooManyInBatch(maxBatch), 'size'));
   if (batch.length === 0) return reply(undefined);
   if (!protocol.batch && connection.link.exchanges) {
     throw new TypeError(

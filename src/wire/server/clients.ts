@@ -105,7 +105,7 @@ export class Clients implements Endpoint {
       this.size === 0 ? resolve() : (this.#onEmpty = resolve),
     );
     const reason = expectedError('UNAVAILABLE', CLOSING);
-    for (const { connection } of [...this.#places]) connection?.finish(reason);
+    for (const { connection } of [...this.#places]) connection?.ending.finish(reason);
     if (!(await finishesWithin(empty, timeout))) {
       for (const { connection } of [...this.#places]) connection?.responder.cancelAll();
       if (!(await finishesWithin(empty, GOODBYE_MILLISECONDS))) {
@@ -147,7 +147,7 @@ export class Clients implements Endpoint {
     const problem = `The server's clients hold more than its limit of ${limit} bytes, and this one the most`;
     for (const place of this.#places.toSorted((first, second) => second.weight - first.weight)) {
       if (this.#totalBytes <= limit * AFTER_SHEDDING) break;
-      place.connection?.cutOff(expectedError('OVERLOADED', problem, { limit }), 'total');
+      place.connection?.ending.cutOff(expectedError('OVERLOADED', problem, { limit }), 'total');
       if (place.index >= 0) this.#count(place);
     }
     this.#isShedding = false;

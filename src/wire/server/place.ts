@@ -96,7 +96,7 @@ export class Place implements Owner {
     this.connection = connection;
     connection.open();
     if (this.#hasLeft) connection.onClosed('The client hung up');
-    else if (clients.isClosing) connection.finish(expectedError('UNAVAILABLE', CLOSING));
+    else if (clients.isClosing) connection.ending.finish(expectedError('UNAVAILABLE', CLOSING));
   }
 
   /** The socket has closed. */

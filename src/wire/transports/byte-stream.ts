@@ -108,7 +108,7 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
   #isServed(start: Buffer): boolean {
     this.#isFirst = false;
     if (!HTTP_REQUEST.test(start.toString('latin1', 0, HEAD_BYTES))) return true;
-    this.connection.hangUp(
+    this.connection.ending.hangUp(
       expectedError('INVALID_PAYLOAD', 'This port takes messages of its own, not HTTP'),
     );
     return false;
@@ -142,7 +142,7 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
     this.#splitter.stop();
     this.afterRead(false, true);
     if (!isMessageError(error)) return connection.fault(error);
-    connection.sayGoodbye(connection.refused(error, 'unreadable'));
-    connection.finish(error, connection.endpoint.limits.messageTimeout);
+    connection.ending.sayGoodbye(connection.refused(error, 'unreadable'));
+    connection.ending.finish(error, connection.endpoint.limits.messageTimeout);
   }
 }

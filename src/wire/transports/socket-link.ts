@@ -183,7 +183,7 @@ export abstract class SocketLink implements Link {
   #onUnread(): void {
     const { messageTimeout } = this.connection.endpoint.limits;
     const problem = `The client did not read what it was sent within ${messageTimeout} ms`;
-    this.connection.cutOff(expectedError('TIMEOUT', problem), 'unread');
+    this.connection.ending.cutOff(expectedError('TIMEOUT', problem), 'unread');
   }
 
   /** The time in which we do not read is not the peer's fault. */
@@ -192,7 +192,7 @@ export abstract class SocketLink implements Link {
     if (this.#isMidMessage && this.isReading && !connection.peer.isServer) {
       const { messageTimeout } = connection.endpoint.limits;
       const onLate = (): void =>
-        connection.hangUp(connection.refused(lateMessage(messageTimeout), 'late'));
+        connection.ending.hangUp(connection.refused(lateMessage(messageTimeout), 'late'));
       this.#readTimer ??= setTimeout(onLate, messageTimeout).unref();
     } else if (this.#readTimer) {
       clearTimeout(this.#readTimer);

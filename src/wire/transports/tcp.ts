@@ -28,7 +28,7 @@ function probeWhileDeaf(socket: Socket, filler: Frame): void {
 
 function waitBriefly(connection: WireConnection): void {
   const { refusal } = connection.responder;
-  if (refusal) connection.finish(refusal, HALF_CLOSED_MILLISECONDS);
+  if (refusal) connection.ending.finish(refusal, HALF_CLOSED_MILLISECONDS);
 }
 
 async function accept(socket: Socket, clients: Clients): Promise<void> {
