@@ -170,7 +170,7 @@ function allCases(route) {
 
 describe('in process', () => everywhere({ way: 'process' }));
 
-describe.each(['json'])('in %s', (codec) => {
+describe.each(['json', 'msgpack'])('in %s', (codec) => {
   describe.each(['ws', 'tcp', 'stdio', 'http'])('over %s', (way) => allCases({ way, codec }));
   const way = codec === 'json' ? 'ws' : 'tcp';
   describe(`from a client to its server over ${way}`, () =>
