@@ -5,13 +5,22 @@ const { nats, tcp, websocket } = require('./sections/transports');
 const { readSettings } = require('./settings');
 
 const SECTIONS = {
+  production: require('./sections/production'),
   dispatch: require('./sections/dispatch'),
   refusals: require('./sections/refusals'),
   routes: require('./sections/routes'),
   pipeline: require('./sections/pipeline'),
+  http: require('./sections/http'),
   tcp,
   websocket,
   nats,
+  rooms: require('./sections/rooms'),
+  binary: require('./sections/binary'),
+  streams: require('./sections/streams'),
+  idle: require('./sections/idle'),
+  queue: require('./sections/queue'),
+  run: require('./sections/run'),
+  scale: require('./sections/scale'),
   startup: require('./sections/startup'),
   memory: require('./sections/memory'),
   plugins: require('./sections/plugins'),

@@ -12,4 +12,14 @@ function summarise(samples) {
   return { median, low, high };
 }
 
-module.exports = { quantile, summarise };
+/** One row for each contender, from the samples that `interleave` took of them. */
+const rowsOf = (work, unit, contenders, samples) =>
+  contenders.map(({ name, role }, index) => ({
+    work,
+    contender: name,
+    role,
+    unit,
+    ...summarise(samples[index]),
+  }));
+
+module.exports = { quantile, rowsOf, summarise };

@@ -57,7 +57,9 @@ function drawChart({ machine, sections }) {
     note: 'Nanoseconds a message over 200 routes. Shorter is better.',
     bestFirst: (a, b) => a.median - b.median,
     panels: [
+      ['Production route: async handler and hook, Zod, timeout', sections.production.rows],
       ['Plain handler', rowsOf('dispatch', 'plain')],
+      ['Async handler', rowsOf('dispatch', 'async handlers')],
       ['Schema and two hooks', rowsOf('dispatch', 'full')],
       ['Controller made for each request', rowsOf('dispatch', 'per-request')],
     ],
@@ -65,11 +67,20 @@ function drawChart({ machine, sections }) {
   const transports = { TCP: 'tcp', WebSocket: 'websocket', NATS: 'nats' };
   const right = column(MARGIN + COLUMN + GUTTER, 40, {
     heading: 'Between processes',
-    note: 'Round trips a second on loopback. Longer is better.',
+    note: 'Round trips, items or jobs a second on loopback. Longer is better.',
     bestFirst: (a, b) => b.median - a.median,
-    panels: ['64 in flight', '1 in flight'].flatMap((work) =>
-      Object.entries(transports).map(([title, name]) => [`${title}, ${work}`, rowsOf(name, work)]),
-    ),
+    panels: [
+      ['HTTP POST, 64 connections', sections.http.rows],
+      ...['64 in flight', '1 in flight'].flatMap((work) =>
+        Object.entries(transports).map(([title, name]) => [
+          `${title}, ${work}`,
+          rowsOf(name, work),
+        ]),
+      ),
+      ['Binary protocol on TCP, 64 in flight', sections.binary.rows],
+      ['Stream of 100-byte items', sections.streams.rows],
+      ['Queue of 10,000 jobs', rowsOf('queue', 'queue of 10,000 jobs')],
+    ],
   });
   const height = Math.max(left.bottom, right.bottom) + 56;
   const footnote = `Medians; each group has its own scale. ${machineLine(machine)}.`;

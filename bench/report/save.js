@@ -4,7 +4,7 @@ const { join } = require('node:path');
 const prettier = require('prettier');
 const { drawChart } = require('./chart');
 const { headline } = require('./headline');
-const { machineLine, sectionTable, targetsTable } = require('./tables');
+const { machineLine, targetsTable } = require('./tables');
 
 const RESULTS = join(__dirname, '..', 'results.json');
 const DOCS = join(__dirname, '..', '..', 'docs');
@@ -36,8 +36,10 @@ async function save(results) {
   await fillIn(join(DOCS, 'performance.md'), [
     `${machineLine(machine)}.`,
     targetsTable(sections),
-    ...Object.values(sections).map(sectionTable),
-    `### Versions\n\n${packages.join(', ')}.`,
+    ...Object.values(sections).flatMap(({ title, skipped }) =>
+      skipped ? `Not measured under "${title}": ${skipped}` : [],
+    ),
+    `Versions: ${packages.join(', ')}.`,
   ]);
   await fillIn(join(DOCS, '..', 'README.md'), [headline(results)]);
 }

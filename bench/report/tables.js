@@ -3,6 +3,8 @@ const SMALL = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 3 });
 
 const figure = (value) => (Math.abs(value) >= 100 ? WHOLE : SMALL).format(value);
 
+const withUnit = ({ median, unit }) => `${figure(median)} ${unit}`;
+
 /** Markdown with padded columns, which reads as well on a terminal. Empty columns are left out. */
 function table(items, columns) {
   const shown = columns.flatMap(({ title, cell, isText }) => {
@@ -17,15 +19,16 @@ function table(items, columns) {
 }
 
 function sectionTable({ title, rows, skipped }) {
-  if (skipped) return `### ${title}\n\nNot measured: ${skipped}`;
+  const heading = `### ${title}${skipped ? `\n\nNot measured: ${skipped}` : ''}`;
+  if (rows.length === 0) return heading;
   const againstOurs = ({ work, role, median }) => {
     const ours = rows.find((row) => row.work === work && row.role === 'ours');
     return ours && role !== 'ours' && (median / ours.median).toFixed(2);
   };
-  return `### ${title}\n\n${table(rows, [
+  return `${heading}\n\n${table(rows, [
     { title: 'Work', isText: true, cell: ({ work }) => work },
     { title: 'Measured', isText: true, cell: ({ contender }) => contender },
-    { title: 'Median', cell: ({ median, unit }) => `${figure(median)} ${unit}` },
+    { title: 'Median', cell: withUnit },
     {
       title: 'Middle half',
       cell: ({ low, high }) => low !== high && `${figure(low)} to ${figure(high)}`,
@@ -39,12 +42,18 @@ function sectionTable({ title, rows, skipped }) {
 function targetsTable(sections) {
   const targets = Object.values(sections).flatMap((section) => section.targets);
   if (targets.length === 0) return '';
-  return `### Targets\n\n${table(targets, [
-    { title: 'Pigeonhole', isText: true, cell: ({ name }) => name },
-    { title: 'Ratio', cell: ({ ratio }) => ratio.toFixed(2) },
+  return table(targets, [
+    { title: 'Work', isText: true, cell: ({ work }) => work },
+    { title: 'Pigeonhole', cell: ({ ours }) => withUnit(ours) },
+    {
+      title: 'Beside',
+      isText: true,
+      cell: ({ other }) => other && `${other.contender}: ${withUnit(other)}`,
+    },
+    { title: 'Ratio', cell: ({ ratio, measure }) => measure && `${ratio.toFixed(2)}× ${measure}` },
     { title: 'Target', isText: true, cell: ({ goal }) => goal },
-    { title: 'Held', isText: true, cell: ({ goal, held }) => goal && (held ? 'yes' : '**no**') },
-  ])}`;
+    { title: 'Met', isText: true, cell: ({ goal, held }) => goal && (held ? 'yes' : '**no**') },
+  ]);
 }
 
 const machineLine = ({ node, cpu, cores, system }) =>

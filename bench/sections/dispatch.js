@@ -9,40 +9,51 @@ const handWrittenSwitch = require('../apps/switch');
 const trpc = require('../apps/trpc');
 const { asyncHandlers, full, perRequest, plain, stringIds } = require('../apps/workloads');
 const { race } = require('../harness/race');
-const { atLeast, atMost, noted } = require('../harness/targets');
+const { atLeast, atMost, speedAgainst, timeAgainst } = require('../harness/targets');
 
 const PEERS = [cqrs, moleculer, nest, mediatr, trpc];
 
-/** `lead` is how many times as fast as the fastest peer to be. Without it there is no target. */
+/**
+ * `cost` is a baseline and how many times its time to take at most. `lead` is how many times as
+ * fast as the fastest peer to be. Without them there is no target.
+ */
 const RACES = [
-  { workload: plain, others: [handWrittenSwitch, ...PEERS], lead: 3 },
+  { workload: plain, others: [handWrittenSwitch, ...PEERS], cost: [map, 1.5], lead: 3 },
   // NestJS CQRS has no validation and no hooks.
-  { workload: full, others: [moleculer, nest, mediatr, trpc], lead: 5 },
+  { workload: full, others: [moleculer, nest, mediatr, trpc], cost: [map, 1.5], lead: 5 },
   // Moleculer and tRPC have no handler that is made for each request.
-  { workload: perRequest, others: [mapWithLifecycle, cqrs, nest, mediatr], lead: 10 },
-  { workload: asyncHandlers, others: PEERS },
+  {
+    workload: perRequest,
+    others: [mapWithLifecycle, cqrs, nest, mediatr],
+    cost: [mapWithLifecycle, 1.25],
+    lead: 10,
+  },
+  { workload: asyncHandlers, others: PEERS, cost: [map, 1.5] },
   { workload: stringIds, others: [] },
 ];
 
-function targetsOf([ours, baseline, ...others], lead) {
-  const cost = [`${ours.work}: time against the Map`, ours.median / baseline.median];
-  const targets = [lead ? atMost(...cost, 1.5) : noted(...cost)];
+function targetsOf([ours, ...others], { cost: [baseline, limit] = [], lead }) {
+  const targets = others
+    .filter(({ contender }) => contender === map.name || contender === baseline?.name)
+    .map((other) => {
+      const time = timeAgainst(ours.work, ours, other);
+      return other.contender === baseline?.name ? atMost(time, limit) : time;
+    });
   const [peer] = others.filter(({ role }) => role === 'peer').sort((a, b) => a.median - b.median);
   if (!peer) return targets;
-  const name = `${ours.work}: speed against the fastest peer, ${peer.contender}`;
-  const speed = peer.median / ours.median;
-  return [...targets, lead ? atLeast(name, speed, lead) : noted(name, speed)];
+  const speed = speedAgainst(ours.work, ours, peer);
+  return [...targets, lead ? atLeast(speed, lead) : speed];
 }
 
 async function run(settings) {
   const result = { rows: [], targets: [] };
-  for (const { workload, others, lead } of RACES) {
+  for (const { workload, others, ...goals } of RACES) {
     const entries = [pigeonhole, map, ...others]
       .filter(settings.takesPart)
       .map((app) => ({ work: workload.name, app, workload }));
     const rows = await race(entries, settings);
     result.rows.push(...rows);
-    result.targets.push(...targetsOf(rows, lead));
+    result.targets.push(...targetsOf(rows, goals));
   }
   return result;
 }

@@ -4,15 +4,12 @@ const pigeonhole = require('../apps/pigeonhole');
 const { full, perRequest, plain } = require('../apps/workloads');
 const { interleave } = require('../harness/interleave');
 const { askOnce } = require('../harness/probe');
-const { prepareRun } = require('../harness/run-command');
+const { COMMAND, prepareRun } = require('../harness/run-command');
 const { summarise } = require('../harness/statistics');
-const { atMost } = require('../harness/targets');
+const { FLAT, atMost, memoryAgainst } = require('../harness/targets');
 
 const MESSAGES = [1_000_000, 10_000_000];
 const LINES = [100_000, 1_000_000];
-
-/** What counts as flat: ten times the work takes at most a tenth more memory. */
-const FLAT = 1.1;
 
 function growth(work, counts, noun, samples) {
   const [few, many] = counts.map((count) => count.toLocaleString('en-US'));
@@ -22,8 +19,10 @@ function growth(work, counts, noun, samples) {
     unit: 'MiB',
     ...summarise(samples[index].map((bytes) => bytes / 2 ** 20)),
   }));
-  const ratio = rows[1].median / rows[0].median;
-  return { rows, target: atMost(`${work}: ${many} ${noun} against ${few}`, ratio, FLAT) };
+  return {
+    rows,
+    target: atMost(memoryAgainst(`${work}, ${many} ${noun}`, rows[1], rows[0]), FLAT),
+  };
 }
 
 async function heapGrowth(workload) {
@@ -34,8 +33,12 @@ async function heapGrowth(workload) {
 
 async function commandGrowth({ commandRounds }) {
   const { folder } = buildControllerFolder('command', plain);
-  const runs = LINES.map((lines) => prepareRun(folder, plain.routes, lines));
-  const samples = await interleave(runs, commandRounds, (runCommand) => runCommand());
+  const runs = LINES.map((lines) => prepareRun(plain.routes, lines));
+  const samples = await interleave(
+    runs,
+    commandRounds,
+    async (runNode) => (await runNode([COMMAND, 'run', folder])).peak,
+  );
   return growth('peak of pigeonhole run', LINES, 'lines', samples);
 }
 

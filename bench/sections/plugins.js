@@ -3,6 +3,7 @@ const { fileSource } = require('../apps/pigeonhole');
 const { controllersOf } = require('../apps/shape');
 const { askOnce } = require('../harness/probe');
 const { summarise } = require('../harness/statistics');
+const { alone } = require('../harness/targets');
 const workspace = require('../harness/workspace');
 
 /** Each version has its own number here, so an answer shows which version gave it. */
@@ -27,7 +28,10 @@ async function run({ reloads }) {
       rows.push({ work, contender, unit: 'KiB', ...summarise([bytes / 1024]) });
     }
   }
-  return { rows, targets: [] };
+  return {
+    rows,
+    targets: rows.map((row) => alone(`plugin reload, ${row.work}, ${row.contender}`, row)),
+  };
 }
 
 module.exports = { title: 'Memory that one plugin reload keeps', run };

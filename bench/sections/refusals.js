@@ -1,7 +1,7 @@
 const app = require('../apps/pigeonhole');
 const { plain } = require('../apps/workloads');
 const { race } = require('../harness/race');
-const { atMost } = require('../harness/targets');
+const { atMost, timeAgainst } = require('../harness/targets');
 
 async function run(settings) {
   const entries = [
@@ -11,9 +11,8 @@ async function run(settings) {
   ];
   const rows = await race(entries, settings);
   const [answered, ...refused] = rows;
-  const targets = refused.map(({ work, median }) =>
-    atMost(`${work}: time against a plain message`, median / answered.median, 3),
-  );
+  const plainMessage = { ...answered, contender: 'a plain message' };
+  const targets = refused.map((row) => atMost(timeAgainst(row.work, row, plainMessage), 3));
   return { rows, targets };
 }
 

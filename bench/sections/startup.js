@@ -2,7 +2,7 @@ const { buildControllerFolder } = require('../apps/controller-folder');
 const { interleave } = require('../harness/interleave');
 const { askOnce, profileFlags } = require('../harness/probe');
 const { summarise } = require('../harness/statistics');
-const { atMost, noted } = require('../harness/targets');
+const { atMost, timeAgainst } = require('../harness/targets');
 
 /** Standard decorators compile to slower code, which hides part of the scanner's cost. */
 const MODES = { standard: {}, legacy: { experimentalDecorators: true } };
@@ -18,13 +18,14 @@ function entriesFor(mode) {
   });
 }
 
-function targetsOf(mode, rows, importing) {
-  const [oursFew, , oursMany, requireMany] = rows.map(({ median }) => median);
-  const name = `start-up, ${mode} decorators`;
+function targetsOf(rows, importing) {
+  const [oursFew, , oursMany, requireMany] = rows;
+  const work = `start-up, ${oursMany.work}`;
+  const withImport = { ...oursMany, median: oursMany.median + importing };
   return [
-    atMost(`${name}: 1,000 files against require`, oursMany / requireMany, 1.3),
-    noted(`${name}: the same, with the scanner's import`, (oursMany + importing) / requireMany),
-    atMost(`${name}: 1,000 files against 100`, oursMany / oursFew, 10),
+    atMost(timeAgainst(work, oursMany, requireMany), 1.3),
+    timeAgainst(`${work}, with the import`, withImport, requireMany),
+    atMost(timeAgainst(work, oursMany, { ...oursFew, contender: '100 files' }), 10),
   ];
 }
 
@@ -46,7 +47,7 @@ async function run(settings) {
   const importing = summarise(samples.flat().flatMap((each) => each.importing ?? []));
   const targets = Object.keys(MODES).flatMap((mode) => {
     const own = rows.filter((_, index) => entries[index].mode === mode);
-    return targetsOf(mode, own, importing.median);
+    return targetsOf(own, importing.median);
   });
   rows.push({ work: 'once', contender: 'import of pigeonhole/scan', unit: 'ms', ...importing });
   return { rows, targets };

@@ -1,8 +1,8 @@
 const map = require('../apps/map');
 const nest = require('../apps/nest-microservices');
 const pigeonhole = require('../apps/pigeonhole');
-const { startNatsServer } = require('../harness/nats-server');
-const { atLeast, noted } = require('../harness/targets');
+const { startNats, withPrograms } = require('../harness/programs');
+const { atLeast, speedAgainst } = require('../harness/targets');
 const { wireRace } = require('../harness/wire-race');
 
 const OURS = { name: 'Pigeonhole', role: 'ours', wire: 'pigeonhole', app: pigeonhole };
@@ -14,12 +14,10 @@ const BARE_NATS = { name: 'bare NATS client', role: 'baseline', wire: 'bare-nats
 async function compare(transport, url, allRivals, settings) {
   const rivals = allRivals.filter(settings.takesPart);
   const { busy, lone } = await wireRace([OURS, ...rivals], url, settings);
-  const targets = rivals.flatMap(({ name, lead }, index) => {
-    const speedIn = ([ours, ...others]) => [
-      `${transport}, ${ours.work}: speed against ${name}`,
-      ours.median / others[index].median,
-    ];
-    return [atLeast(...speedIn(busy), lead), noted(...speedIn(lone))];
+  const targets = rivals.flatMap(({ lead }, index) => {
+    const speedIn = ([ours, ...others]) =>
+      speedAgainst(`${transport}, ${ours.work}`, ours, others[index]);
+    return [atLeast(speedIn(busy), lead), speedIn(lone)];
   });
   return { rows: [...busy, ...lone], targets };
 }
@@ -37,17 +35,17 @@ const websocket = {
 
 const nats = {
   title: 'NATS, round trips',
-  async run(settings) {
-    const broker = await startNatsServer();
-    if (!broker) return { rows: [], targets: [], skipped: 'nats-server is not on the PATH.' };
-    const rivals = [
-      { ...BARE_NATS, lead: 0.8 },
-      { ...NEST, lead: 1 },
-    ];
-    const result = await compare('NATS', broker.url, rivals, settings);
-    await broker.stop();
-    return { ...result, versions: { 'nats-server': broker.version } };
-  },
+  run: (settings) =>
+    withPrograms(['nats-server'], async () => {
+      const broker = await startNats();
+      const rivals = [
+        { ...BARE_NATS, lead: 0.8 },
+        { ...NEST, lead: 1 },
+      ];
+      const result = await compare('NATS', `nats://127.0.0.1:${broker.port}`, rivals, settings);
+      await broker.stop();
+      return result;
+    }),
 };
 
 module.exports = { nats, tcp, websocket };
