@@ -88,6 +88,67 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
     },
   );
 
+  test('ordered refuses the calls that wait, once they are too many to read an answer past', async () => {
+    const ask = (_, { connection }) => connection.dispatch('double', 1);
+    const { url } = await watched(way, { ordered: true, maxUnsentBytes: 300_000 }, { ask });
+    const peer = await rawPeer(url);
+    peer.send(request('first', 'ask'));
+    const { id } = await peer.next();
+    peer.send(request('second', 'ask', ['x'.repeat(400_000)]));
+    expect(await peer.next()).toMatchObject({
+      id: 'second',
+      error: { data: { code: 'OVERLOADED' } },
+    });
+    peer.send(JSON.stringify({ jsonrpc: '2.0', id, result: 2 }));
+    expect(await peer.next()).toMatchObject({ id: 'first', result: 2 });
+  });
+
+  test('close ends the streams that are read from the client', async () => {
+    async function* endless(_, { signal }) {
+      yield await aborted(signal);
+    }
+    const read = (_, { connection }) => {
+      const reading = valuesOf(connection.stream('endless'));
+      connection.close();
+      return reading;
+    };
+    const { url } = await watched(way, {}, { read });
+    const client = await connected(url, { front: await clientsFront({ endless }) });
+    expect((await client.dispatch('read')).unwrap()).toEqual(['CANCELLED']);
+  });
+
+  test("a client's close waits for its own handlers, streams and Disconnected", async () => {
+    const [{ url, first }, held, log] = [await watched(way), gate(), []];
+    async function* late() {
+      log.push('begun');
+      yield await held.opened;
+    }
+    const front = await clientsFront({ late }, [[Disconnected, () => log.push('out')]]);
+    const client = await connected(url, { front });
+    const reading = valuesOf((await first()).stream('late'));
+    await until(() => log.length > 0);
+    const closing = client.close();
+    await until(() => client.status === 'closed');
+    held.open('item');
+    await closing;
+    expect(log).toEqual(['begun', 'out']);
+    expect(await reading).toEqual(['item']);
+  });
+
+  test("a client's handler can await that close", async () => {
+    @MessageType
+    class Quitter {
+      @MessageId('quit')
+      async quit() {
+        await client.close();
+        return 'gone';
+      }
+    }
+    const { url, first } = await watched(way);
+    const client = await connected(url, { front: (await start([Quitter])).front });
+    expect((await (await first()).dispatch('quit')).unwrap()).toBe('gone');
+  });
+
   test('ordered runs messages one at a time, and cancellations and pings pass them', async () => {
     const [log, held] = [[], gate()];
     const step = async ([name]) => {

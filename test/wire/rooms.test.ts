@@ -63,6 +63,24 @@ test('a push is encoded once for each protocol, and what cannot be sent throws',
   for (const each of members) expect(await each.hasHeard()).toEqual(['once']);
 });
 
+test("a push is held to the size limit of each member's own server", async () => {
+  const [protocol, heard] = [jsonRpc(), []];
+  const { front } = await start([
+    controllerOf({ join: (_, { connection }) => connection.join('hall') }),
+  ]);
+  const clients = [];
+  for (const maxMessageBytes of [200, 2000, 300]) {
+    const server = await serve(front, 'ws://127.0.0.1:0', { protocol, maxMessageBytes });
+    defer(() => server.close({ timeout: 0 }));
+    clients.push(await connected(server.url));
+    clients.at(-1).on('news', () => heard.push(maxMessageBytes));
+    await clients.at(-1).dispatch('join');
+  }
+  expect(() => front.rooms.notify('hall', 'news', 'x'.repeat(500))).toThrow('limit of 200 bytes');
+  await Promise.all(clients.map((client) => client.dispatch('join')));
+  expect(heard).toEqual([2000]);
+});
+
 test('members are listed, called and put out', async () => {
   const { rooms, member, reasons } = await hall();
   const [ada, mute] = [

@@ -1,6 +1,6 @@
 import { backendOf } from '../../core/backend';
 import type { CallOptions } from '../../core/connection';
-import { closeTimeout } from '../../core/deadline';
+import { closeTimeout, finishesWithin } from '../../core/deadline';
 import type { PayloadOf, Target } from '../../core/definition';
 import {
   createDispatcher,
@@ -135,22 +135,29 @@ export async function connectWith(
       return { onTaken: () => undefined, cancel: () => undefined };
     }, given?.signal);
   };
-  const close = async (given?: CloseOptions): Promise<void> => {
-    const [{ connection }, patience] = [line, closeTimeout(given, report)];
+  const hangUp = async (patience: number): Promise<void> => {
+    const { connection } = line;
     await connection?.caller.calls.close({ timeout: patience });
     line.stop();
-    connection?.responder.cancelStreams('all');
     connection?.ending.finish(
       expectedError('UNAVAILABLE', 'The client is closing'),
       Math.min(patience, timeout),
     );
+  };
+  const close = async (given?: CloseOptions): Promise<void> => {
+    const [patience, asking] = [closeTimeout(given, report), endpoint.backend?.callers()];
+    const deadline = performance.now() + patience;
+    await (closing ??= hangUp(patience));
+    // Its controllers may be closed next, so they finish first. But no handler can wait for itself.
+    if ((await asking)?.size === 0)
+      await finishesWithin(line.announced, Math.max(deadline - performance.now(), 0));
   };
   return {
     ...createDispatcher({
       dispatch: (id, payload, given) => call(id, payload, given),
       publish: (id, payload, given) => call(id, payload, given, 'publish').then(listenersResponses),
       stream,
-      close: (given) => (closing ??= close(given)),
+      close,
     }),
     get status(): ConnectionStatus {
       return line.status;

@@ -24,6 +24,8 @@ export class Reconnector {
   connection: WireConnection | undefined;
   /** What a message gets while there is no connection. It is never kept for later. */
   absence = expectedError('UNAVAILABLE', 'The client is not connected');
+  /** Resolves once the latest connection has ended, and its `Disconnected` has been heard. */
+  announced: Promise<void> = Promise.resolve();
   readonly #dials: Record<string, Dial>;
   readonly #address: Address;
   readonly #options: Options;
@@ -142,8 +144,11 @@ export class Reconnector {
       throw new TypeError('pingInterval needs a protocol whose control has a ping');
     }
     const openedAt = performance.now();
+    let onAnnounced!: () => void;
+    this.announced = new Promise((resolve) => (onAnnounced = resolve));
     const connection: WireConnection = new WireConnection(this.#endpoint, link, protocol, peer, {
       weigh: () => undefined,
+      onAnnounced,
       onDropped: (reason) => this.#onDropped(connection, reason, performance.now() - openedAt),
     });
     return connection;

@@ -117,8 +117,11 @@ export class Caller {
 
   /** A frame that could not be read may have been an item of any open stream. */
   onUnreadable({ code, message, data }: MessageError): void {
-    const lost = failure(code, `The stream may have lost an item: ${message}`, data);
-    for (const callId of this.#streams.keys()) this.calls.abandon(callId, lost);
+    this.endStreams(failure(code, `The stream may have lost an item: ${message}`, data));
+  }
+
+  endStreams(last: MessageResponse): void {
+    for (const callId of this.#streams.keys()) this.calls.abandon(callId, last);
   }
 
   /** Returns false if the link cannot take it. Throws what is the sender's fault. */

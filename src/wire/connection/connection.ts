@@ -101,6 +101,11 @@ export class WireConnection {
     return this.#caller?.calls.isWaiting === true || this.responder.hasStreams;
   }
 
+  /** Past this, reading pauses. */
+  get mostWaitingBytes(): number {
+    return Math.max(this.isExpecting ? this.endpoint.limits.maxUnsentBytes : 0, MOST_WAITING_BYTES);
+  }
+
   open(): void {
     this.#lifetime.begin();
     this.link.start(this);
@@ -201,13 +206,10 @@ export class WireConnection {
   }
 
   adjustReading(): void {
-    const { isExpecting, link } = this;
-    const most = isExpecting
-      ? Math.max(this.endpoint.limits.maxUnsentBytes, MOST_WAITING_BYTES)
-      : MOST_WAITING_BYTES;
+    const { link } = this;
     // A client reads on though its server does not, or each could wait for the other.
-    const isBehind = link.isBackedUp && !isExpecting && !this.peer.isServer;
-    link.setReading(this.responder.inbox.waitingBytes <= most && !isBehind);
+    const isBehind = link.isBackedUp && !this.isExpecting && !this.peer.isServer;
+    link.setReading(this.responder.inbox.waitingBytes <= this.mostWaitingBytes && !isBehind);
   }
 
   onIdle(): void {

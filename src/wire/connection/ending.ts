@@ -1,4 +1,6 @@
 import type { MessageError } from '../../core/message-error';
+import { cancelledError } from '../../core/refusals';
+import { failure } from '../../core/response';
 import type { WireConnection } from './connection';
 import { checkedFrame } from './encoding';
 
@@ -40,6 +42,7 @@ export class Ending {
     responder.inbox.refuse(() => true, reason);
     queueMicrotask(() => {
       responder.cancelStreams('all');
+      this.#connection.callerIfAny?.endStreams(failure(cancelledError()));
       this.finish(reason, endpoint.limits.messageTimeout);
       responder.inbox.release();
     });

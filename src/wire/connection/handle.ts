@@ -23,6 +23,8 @@ function randomText(): string {
 
 /** A room's push as one protocol wrote it, and as each kind of link wrapped that. */
 interface Encoded {
+  /** Two servers may share a protocol, and yet differ in what size they allow. */
+  limit: number;
   frame: Frame | undefined;
   wrapped: Map<object, Frame | undefined>;
 }
@@ -96,21 +98,27 @@ export class ConnectionHandle implements Member {
   deliver(broadcast: Broadcast): void {
     const wire = this.#wire;
     if (!wire.takesPushes) return;
-    const { link, protocol } = wire;
-    let encoded = broadcast.encoded.get(protocol) as Encoded | undefined;
-    if (!encoded) broadcast.encoded.set(protocol, (encoded = this.#encode(broadcast)));
+    const { link } = wire;
+    const encoded = this.#encoded(broadcast);
     const frame = encoded.wrapped.get(link.wrapping) ?? this.#wrap(encoded, broadcast);
     if (frame !== undefined && wire.push(frame)) wire.onPushed(broadcast.id, broadcast.payload);
   }
 
-  #encode(broadcast: Broadcast): Encoded {
+  #encoded(broadcast: Broadcast): Encoded {
+    const { protocol, endpoint } = this.#wire;
+    const limit = endpoint.limits.maxMessageBytes;
+    const made = broadcast.encoded.get(protocol) as Encoded[] | undefined;
+    if (made) for (const each of made) if (each.limit === limit) return each;
+    const encoded = { limit, frame: this.#encode(broadcast), wrapped: new Map() };
+    broadcast.encoded.set(protocol, [...(made ?? []), encoded]);
+    return encoded;
+  }
+
+  #encode(broadcast: Broadcast): Frame | undefined {
     const { id, payload } = broadcast;
     const encode = (): Frame => encodeMessage(this.#wire, { id, payload });
     // A member whose protocol has no `send` is no fault of the sender's, but must not go unnoticed.
-    const frame = this.#wire.protocol.send
-      ? this.#guarded(encode, broadcast)
-      : this.#wire.cannotPush();
-    return { frame, wrapped: new Map() };
+    return this.#wire.protocol.send ? this.#guarded(encode, broadcast) : this.#wire.cannotPush();
   }
 
   #wrap({ frame, wrapped }: Encoded, broadcast: Broadcast): Frame | undefined {

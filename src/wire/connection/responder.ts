@@ -136,9 +136,12 @@ export class Responder implements InboxOwner {
     if (this.isIdle) this.connection.onIdle();
   }
 
-  /** Where order is asked for, to wait is the point. */
+  /** Where order is asked for, to wait is the point, unless what waits blocks an answer's way in. */
   onStall(error: MessageError): boolean {
-    if (this.connection.endpoint.isOrdered) return false;
+    const { endpoint, callerIfAny } = this.connection;
+    const isDeadlocked =
+      callerIfAny?.calls.isWaiting && this.inbox.waitingBytes > this.connection.mostWaitingBytes;
+    if (endpoint.isOrdered && !isDeadlocked) return false;
     this.connection.refused(error, 'in flight');
     return true;
   }
