@@ -38,5 +38,6 @@ export async function expectAsInReadme(example, { ports = {}, variables = {} } =
   const { child } = launch('sh', ['-c', `exec 2>&1\n${commands}`], { cwd: ROOT, env });
   const printed = (await child.stdout.toArray()).join('');
   const lines = printed.split('\n').map((line) => line.replace(/\s+/g, ' ').trim());
+  // Sorted, since a program may flush its output after its errors.
   expect(lines.filter(Boolean).sort()).toEqual(block.match(/(?<=^# ).*/gm).sort());
 }
