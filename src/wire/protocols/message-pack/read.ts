@@ -2,22 +2,30 @@ import { isMessageError } from '../../../core/message-error';
 import type { Parsed } from '../json-text';
 import { concatenated, Cursor } from './format';
 import { newPackr } from './load-msgpackr';
-import { notMessagePack, Scan, type Collection } from './scan';
+import { notMessagePack, Scan, type Special } from './scan';
 
 const plain = newPackr({ mapsAsObjects: true });
 
 /** It keeps every key as it came, where the other would rename `__proto__`. */
 const exact = newPackr({ mapsAsObjects: false });
 
-/** `{ true: array }` and `{ false: array }`. The scan lets no such key in, so none can be forged. */
-const [MAP_MARK, SET_MARK] = [Uint8Array.of(0x81, 0xc3), Uint8Array.of(0x81, 0xc2)];
+const keepsMark = new TextDecoder('utf-8', { ignoreBOM: true });
 
-function marked(frame: Uint8Array, collections: Collection[]): Uint8Array {
+/**
+ * Makes a value `{ true: array }`, `{ false: array }` or `{ nil: bytes }`. The scan lets no such key
+ * in, so none can be forged.
+ */
+function markOf({ kind, size }: Special): Uint8Array {
+  if (kind !== 'text') return Uint8Array.of(0x81, kind === 'map' ? 0xc3 : 0xc2);
+  return Uint8Array.of(0x81, 0xc0, 0xc6, size >>> 24, size >>> 16, size >>> 8, size);
+}
+
+function marked(frame: Uint8Array, specials: Special[]): Uint8Array {
   const pieces: Uint8Array[] = [];
   let from = 0;
-  for (const { start, end, isMap } of collections) {
-    pieces.push(frame.subarray(from, start), isMap ? MAP_MARK : SET_MARK);
-    from = end;
+  for (const special of specials) {
+    pieces.push(frame.subarray(from, special.start), markOf(special));
+    from = special.end;
   }
   return concatenated([...pieces, frame.subarray(from)]);
 }
@@ -25,6 +33,7 @@ function marked(frame: Uint8Array, collections: Collection[]): Uint8Array {
 function revived(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(revived);
   if (!(value instanceof Map)) return value;
+  if (value.has(null)) return keepsMark.decode(value.get(null) as Uint8Array);
   if (value.has(false)) return new Set(revived(value.get(false)) as unknown[]);
   if (!value.has(true))
     return Object.fromEntries([...value].map(([key, each]) => [String(key), revived(each)]));
@@ -55,10 +64,10 @@ function callIn(frame: Uint8Array): { replyTo?: number | string | bigint; callId
 
 export function parseMessagePack(frame: Uint8Array, maxDepth: number): Parsed {
   try {
-    const { collections, hasProtoKey } = new Scan(frame, maxDepth);
+    const { specials, hasProtoKey } = new Scan(frame, maxDepth);
     // A view of its own, since msgpackr leaves a property on what it is given.
-    if (collections.length === 0 && !hasProtoKey) return { value: plain.unpack(frame.subarray()) };
-    return { value: revived(exact.unpack(marked(frame, collections))) };
+    if (specials.length === 0 && !hasProtoKey) return { value: plain.unpack(frame.subarray()) };
+    return { value: revived(exact.unpack(marked(frame, specials))) };
   } catch (error) {
     const refusal = isMessageError(error) ? error : notMessagePack('it could not be decoded');
     return { error: refusal, ...callIn(frame) };

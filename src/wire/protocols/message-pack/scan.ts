@@ -7,11 +7,13 @@ const ENVELOPE_LEVELS = 5;
 
 const PROTO = new TextEncoder().encode('__proto__');
 
-/** The header of a `Map` or a `Set`, which an array follows. */
-export interface Collection {
+/** The header of a value that msgpackr would not read as it was meant. */
+export interface Special {
   start: number;
   end: number;
-  isMap: boolean;
+  /** `text` is one that may start with a byte-order mark, which msgpackr would drop. */
+  kind: 'map' | 'set' | 'text';
+  size: number;
 }
 
 export function notMessagePack(reason: string): MessageError {
@@ -20,7 +22,7 @@ export function notMessagePack(reason: string): MessageError {
 
 /** Walks a frame before it is decoded, so that the decoder meets nothing that it would trust. */
 export class Scan {
-  readonly collections: Collection[] = [];
+  readonly specials: Special[] = [];
   hasProtoKey = false;
   readonly #cursor: Cursor;
   readonly #maxDepth: number;
@@ -40,7 +42,9 @@ export class Scan {
 
   #value(levels: number): void {
     const start = this.#cursor.at;
-    const { kind, size } = this.#header();
+    const { kind, size, bytes, at } = this.#header();
+    if (kind === 'text' && size >= 3 && bytes[at] === 0xef && bytes[at + 1] === 0xbb)
+      this.specials.push({ start, end: at, kind, size });
     if (kind === 'array' || kind === 'map') this.#children(levels);
     else if (kind === 'extension') this.#extension(start, levels);
     else this.#cursor.at += size;
@@ -70,7 +74,7 @@ export class Scan {
     const isMap = extension === EXTENSIONS.map;
     let isSound: boolean;
     if (isMap || extension === EXTENSIONS.set) {
-      this.collections.push({ start, end, isMap });
+      this.specials.push({ start, end, kind: isMap ? 'map' : 'set', size });
       isSound = this.#header().kind === 'array' && !(isMap && cursor.size % 2 === 1);
       if (isSound) this.#children(levels);
       isSound &&= cursor.at === end + size;
