@@ -27,6 +27,7 @@ interface Pending {
   resolve: (response: MessageResponse) => void;
   /** `Infinity` for a call with a timeout of its own, which has its own timer too. */
   deadline: number;
+  timeout: number | undefined;
   timer: ReturnType<typeof setTimeout> | undefined;
   stopListening: (() => void) | undefined;
 }
@@ -59,6 +60,10 @@ export class RemoteCalls {
     return this.#pending.size > 0;
   }
 
+  timeoutOf(number: number): number {
+    return this.#pending.get(number)?.timeout ?? this.timeout;
+  }
+
   has(number: number): boolean {
     return this.#pending.has(number);
   }
@@ -79,7 +84,13 @@ export class RemoteCalls {
       const number = ++this.#lastNumber;
       const timeout = options?.timeout;
       const deadline = timeout === undefined ? performance.now() + this.timeout : Infinity;
-      const call: Pending = { resolve, deadline, timer: undefined, stopListening: undefined };
+      const call: Pending = {
+        resolve,
+        deadline,
+        timeout,
+        timer: undefined,
+        stopListening: undefined,
+      };
       this.#pending.set(number, call);
       if (this.#timer === undefined && timeout === undefined) this.#expireIn(this.timeout);
       try {

@@ -137,7 +137,11 @@ export async function connectWith(
   };
   const hangUp = async (patience: number): Promise<void> => {
     const { connection } = line;
-    await connection?.caller.calls.close({ timeout: patience });
+    const delivered = connection?.link.exchanges?.delivered?.();
+    await Promise.all([
+      connection?.caller.calls.close({ timeout: patience }),
+      delivered && finishesWithin(delivered, patience),
+    ]);
     line.stop();
     connection?.ending.finish(
       expectedError('UNAVAILABLE', 'The client is closing'),

@@ -76,6 +76,7 @@ class HttpLink implements ClientLink, Exchanges {
   readonly #attempt: Attempt;
   readonly #post: Post;
   readonly #open = new Map<number, { request: AbortController; wake?: () => void }>();
+  readonly #notifications = new Set<Promise<void>>();
   #connection!: WireConnection;
 
   constructor(attempt: Attempt, post: Post) {
@@ -97,7 +98,15 @@ class HttpLink implements ClientLink, Exchanges {
 
   /** Only a message is worth a request. */
   write(frame: Frame, message?: OutgoingMessage): void {
-    if (message) void this.#exchange(frame, message);
+    if (!message) return;
+    const exchange = this.#exchange(frame, message);
+    if (message.callId !== undefined) return;
+    this.#notifications.add(exchange);
+    void exchange.then(() => this.#notifications.delete(exchange));
+  }
+
+  delivered(): Promise<unknown> {
+    return Promise.all(this.#notifications);
   }
 
   abort(callId: number): void {
@@ -138,7 +147,10 @@ class HttpLink implements ClientLink, Exchanges {
         headers,
         frame,
         request.signal,
-        options,
+        // A stream has no deadline, and its heartbeats keep it open.
+        callId === undefined || verb === 'stream'
+          ? options
+          : { ...options, timeout: caller.calls.timeoutOf(callId) },
       );
       const isStream = callId !== undefined && posted.type.startsWith(EVENT_STREAM);
       problem = await (isStream

@@ -38,6 +38,8 @@ export interface Exchanges {
   readonly wantsStream?: boolean;
   /** On the server: items will follow. */
   openStream?(): void;
+  /** On the client: resolves once the notifications that are under way have been taken. */
+  delivered?(): Promise<unknown>;
   /** On the client: ends an exchange, in place of a cancellation. */
   abort?(callId: number): void;
   /** On the client: the reader has caught up, in place of a credit. */
