@@ -76,6 +76,10 @@ export function tooManyInBatch(limit: number): MessageError {
   return expectedError('TOO_LARGE', message, { limit });
 }
 
+export function unreadReplies(timeout: number): MessageError {
+  return expectedError('TIMEOUT', `The client did not read what it was sent within ${timeout} ms`);
+}
+
 export function lateMessage(timeout: number): MessageError {
   return expectedError('TIMEOUT', `The message did not arrive whole within ${timeout} ms`);
 }

@@ -34,7 +34,11 @@ export function responseFromJson(plain: unknown): MessageResponse {
   if (isRecord(plain) && plain.ok === true) return success(plain.value);
   const error = isRecord(plain) ? plain.error : undefined;
   if (!isRecord(error) || typeof error.code !== 'string') return unreadableReply();
-  return failure(error.code, String(error.message), error.data);
+  return failure(
+    error.code,
+    typeof error.message === 'string' ? error.message : error.code,
+    error.data,
+  );
 }
 
 export function unreadableReply(): MessageResponse<never> {

@@ -1,7 +1,7 @@
 import { show } from '../../core/id';
 import { expectedError, internalError, isMessageError } from '../../core/message-error';
 import { failure, type MessageResponse } from '../../core/response';
-import type { Frame } from '../framing/framing';
+import { dropPromise, isFrame, type Frame } from '../framing/framing';
 import { UnwritableValue } from '../json';
 import { isLargerThan, tooLarge } from '../limits';
 import type { Control, OutgoingMessage, Protocol } from '../protocol';
@@ -11,14 +11,9 @@ import type { Reply } from './link';
 // A protocol is users' code. Here is where its frames are asked for, and checked.
 
 export function checkedFrame<Given>(member: keyof Protocol, frame: Given): Given {
-  if (
-    typeof frame === 'string' ||
-    (ArrayBuffer.isView(frame) && 'BYTES_PER_ELEMENT' in frame && frame.BYTES_PER_ELEMENT === 1)
-  )
-    return frame;
+  if (isFrame(frame)) return frame;
   if (frame === undefined && member !== 'send' && member !== 'batch') return frame;
-  // An async member's promise may yet reject.
-  void Promise.resolve(frame).catch(() => undefined);
+  dropPromise(frame);
   throw new TypeError(`The protocol's ${member} gave ${show(frame)}: return text or bytes.`);
 }
 

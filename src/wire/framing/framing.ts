@@ -1,6 +1,7 @@
 import { show } from '../../core/id';
 import { expectedError } from '../../core/message-error';
 import { checkOptions } from '../../core/options';
+import { isThenable } from '../../core/thenable';
 
 /** A `Buffer` on Node, and a plain `Uint8Array` in a browser. */
 export type Bytes = typeof globalThis extends {
@@ -31,6 +32,16 @@ export interface Framing {
   readonly overhead?: number;
   /** @internal Whether the end of the input ends a frame too. */
   readonly endsWithInput?: boolean;
+}
+
+export function isFrame(value: unknown): value is Frame {
+  if (typeof value === 'string') return true;
+  return ArrayBuffer.isView(value) && (value as Uint8Array).BYTES_PER_ELEMENT === 1;
+}
+
+/** For what users' code gave and is refused: were it async, its rejection would end the process. */
+export function dropPromise(given: unknown): void {
+  if (isThenable(given)) Promise.resolve(given).catch(() => undefined);
 }
 
 const [RETURN, NEWLINE] = [0x0d, 0x0a];

@@ -1,5 +1,5 @@
 import { expectedError } from '../../core/message-error';
-import type { FrameBounds, Framing } from './framing';
+import { dropPromise, type FrameBounds, type Framing } from './framing';
 
 export interface FrameSink {
   onFrame(frame: Buffer): void;
@@ -9,6 +9,8 @@ export interface FrameSink {
 
 /** Enough of a frame to tell which call it was. */
 export const HEAD_BYTES = 200;
+
+const MOST_AROUND_BYTES = 64 * 1024;
 
 const EMPTY = Buffer.alloc(0);
 
@@ -101,8 +103,11 @@ export class Splitter {
   }
 
   /** Returns where to go on. */
-  #take(bytes: Buffer, from: number, { start, end, next }: FrameBounds): number {
-    if (!(from <= start && start <= end && end <= next && from < next && next % 1 === 0)) {
+  #take(bytes: Buffer, from: number, bounds: FrameBounds): number {
+    const { start, end, next } = bounds;
+    const isWhole = Number.isInteger(start) && Number.isInteger(end) && Number.isInteger(next);
+    if (!(isWhole && from <= start && start <= end && end <= next && from < next)) {
+      dropPromise(bounds);
       throw new TypeError(
         'A framing found nonsense: give from <= start <= end <= next, past from.',
       );
@@ -113,7 +118,13 @@ export class Splitter {
       this.#sink.onOversized(bytes.subarray(start, Math.min(start + HEAD_BYTES, end)));
       return this.#skipTo(next, bytes);
     }
-    if (next > bytes.length) return from;
+    if (next > bytes.length) {
+      // What lies around a frame is held too, so it needs a bound of its own.
+      const most = this.#limit + Math.max(this.#framing.overhead ?? 0, MOST_AROUND_BYTES);
+      if (next - from <= most) return from;
+      this.#sink.onOversized(bytes.subarray(from, from + HEAD_BYTES));
+      return this.#skipTo(next, bytes);
+    }
     if (end > start) this.#sink.onFrame(bytes.subarray(start, end));
     return next;
   }

@@ -1,5 +1,6 @@
 import { show } from '../../core/id';
 import { nearMiss } from '../../core/options';
+import { dropPromise } from '../framing/framing';
 import type { Peer, Protocol, ProtocolOption } from '../protocol';
 
 const OPTIONAL = [
@@ -14,6 +15,7 @@ const OPTIONAL = [
 ];
 
 export function checkProtocol(given: unknown, transport: Peer['transport']): Protocol {
+  dropPromise(given);
   const protocol = (given ?? {}) as Protocol;
   if (typeof protocol.decode !== 'function' || typeof protocol.reply !== 'function') {
     throw new TypeError(
@@ -32,6 +34,14 @@ export function checkProtocol(given: unknown, transport: Peer['transport']): Pro
     throw new TypeError(
       `The framing is ${show(protocol.framing)}: give lines() or lengthPrefixed({ size }).`,
     );
+  }
+  for (const name of ['send', 'control', 'goodbye', 'batch', 'status'] as const) {
+    if (['function', 'undefined'].includes(typeof protocol[name])) continue;
+    throw new TypeError(`The protocol's ${name} is a ${typeof protocol[name]}: give a function.`);
+  }
+  const { contentType = 'text/plain' } = protocol;
+  if (typeof contentType !== 'string' || !/^[ -~]+$/.test(contentType)) {
+    throw new TypeError(`The protocol's contentType is ${show(contentType)}: give a media type.`);
   }
   if (protocol.transport && protocol.transport !== transport) {
     throw new TypeError(`This protocol works on ${protocol.transport} alone, not on ${transport}.`);

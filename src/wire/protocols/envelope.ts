@@ -41,6 +41,12 @@ export function envelope(fields: EnvelopeFields): Protocol {
     if (typeof path === 'string' && path !== '' && (path !== '.' || name === 'payload')) continue;
     throw new TypeError(`The envelope's ${name} is ${show(path)}: give a field, such as 'd.type'.`);
   }
+  const isTaken = ['ok', 'value', 'error'].includes(replyPath?.split('.')[0] ?? '');
+  if (isTaken || idPath === payloadPath || idPath === replyPath || payloadPath === replyPath) {
+    throw new TypeError(
+      "The envelope's fields must differ, and replyTo may not be ok, value or error.",
+    );
+  }
   const put = (record: Fields, path: string | undefined, value: unknown): Fields =>
     path === undefined || value === undefined
       ? record

@@ -32,7 +32,7 @@ function parseWithExactIds(frame: Bytes, peer: Peer): Parsed {
   if (!(Array.isArray(value) ? value.some(hasRounded) : hasRounded(value))) return parsed;
   const texts = [parseNumbersAsText(frame, peer)].flat();
   [value].flat().forEach((message, index) => {
-    const [holder, digits] = [idHolder(message), String(idHolder(texts[index])?.id)];
+    const [holder, digits] = [idHolder(message), idHolder(texts[index])?.id as string];
     if (holder && isRounded(holder.id) && /^-?\d{1,40}$/.test(digits)) holder.id = BigInt(digits);
   });
   return parsed;

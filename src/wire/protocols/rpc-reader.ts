@@ -84,7 +84,7 @@ function readExtension(
   params: Fields,
   replyTo: RequestId | undefined,
 ): Decoded<RequestId> | undefined {
-  const call = params.id as RequestId;
+  const call = requestIdOf(params.id) as RequestId;
   switch (method) {
     case 'rpc.item':
       return { control: { type: 'item', call, item: params.item }, replyTo };

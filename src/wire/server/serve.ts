@@ -54,7 +54,9 @@ function refuseMisfits(url: URL, { server, tls, subprotocols }: ServeOptions): v
   }
   if (subprotocols && transport !== 'ws')
     throw new TypeError('The option subprotocols goes with ws:// alone.');
-  if (isSecure && !server && !tls) {
+  const hasKey =
+    tls?.key ?? tls?.pfx ?? tls?.SNICallback ?? tls?.pskCallback ?? tls?.privateKeyEngine;
+  if (isSecure && !server && !hasKey) {
     throw new TypeError(`${url.protocol}// needs TLS: give the option tls, with a key and a cert.`);
   }
   if (tls && (server || !(isSecure || url.protocol === 'tcp:'))) {

@@ -1,7 +1,7 @@
 import type { Readable, Writable } from 'node:stream';
 import { expectedError, isMessageError } from '../../core/message-error';
 import type { WireConnection } from '../connection/connection';
-import { lines, type Frame, type Framing } from '../framing/framing';
+import { dropPromise, isFrame, lines, type Frame, type Framing } from '../framing/framing';
 import { HEAD_BYTES, Splitter, type FrameSink } from '../framing/splitter';
 import type { Peer, Protocol } from '../protocol';
 import { SocketLink } from './socket-link';
@@ -72,7 +72,8 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
 
   wrap(frame: Frame): Frame {
     const wrapped = this.wrapping.wrap ? this.wrapping.wrap(frame) : frame;
-    if (typeof wrapped === 'string' || ArrayBuffer.isView(wrapped)) return wrapped;
+    if (isFrame(wrapped)) return wrapped;
+    dropPromise(wrapped);
     throw new TypeError("The framing's wrap gave no frame: return text or bytes.");
   }
 

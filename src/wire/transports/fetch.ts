@@ -1,4 +1,5 @@
 import { onAbort } from '../../core/cancellation';
+import { internalError } from '../../core/message-error';
 import type { Frame } from '../framing/framing';
 import type { ConnectionRequest } from '../server/peer';
 import { HttpExchange, type HttpSettings } from './http-exchange';
@@ -20,6 +21,7 @@ class FetchExchange extends HttpExchange {
   readonly #resolve: (response: Response) => void;
   #events: ReadableStreamDefaultController<Uint8Array> | undefined;
   #stopListening: (() => void) | undefined;
+  #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
   #hasLeft = false;
 
   constructor(
@@ -55,17 +57,19 @@ class FetchExchange extends HttpExchange {
   protected readBody(): void {
     this.#stopListening = onAbort(this.#request.signal, () => this.destroy());
     const read = async (): Promise<void> => {
-      for await (const chunk of (this.#request.body ?? []) as AsyncIterable<Uint8Array>) {
-        if (this.#hasLeft) return;
+      const reader = (this.#request.body as ReadableStream<Uint8Array> | null)?.getReader();
+      this.#reader = reader;
+      for (let chunk; (chunk = (await reader?.read())?.value);) {
         this.onChunk(Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length));
       }
+      if (this.#hasLeft) return;
       this.onBodyEnd();
     };
     read().catch((cause: unknown) => {
       const problem = 'The body could not be read: has middleware read it? Give it a clone.';
-      if (!this.#request.signal.aborted)
-        this.place.clients.warn('body taken', () => new Error(problem, { cause }));
-      this.destroy();
+      if (this.#request.signal.aborted) return this.destroy();
+      this.place.clients.warn('body taken', () => new Error(problem, { cause }));
+      this.refuse({ status: 500, error: internalError(cause) });
     });
   }
 
@@ -98,6 +102,7 @@ class FetchExchange extends HttpExchange {
   #leave(): void {
     this.#hasLeft = true;
     this.#stopListening?.();
+    this.#reader?.cancel().catch(() => undefined);
     this.place.connection?.onClosed('The request has ended');
     this.place.leave();
   }

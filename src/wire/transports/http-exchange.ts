@@ -2,9 +2,9 @@ import { expectedError, internalError, type MessageError } from '../../core/mess
 import type { MessageResponse } from '../../core/response';
 import { refusalNote, type WireConnection } from '../connection/connection';
 import type { Exchanges, Link, Reply } from '../connection/link';
-import type { Frame } from '../framing/framing';
+import { dropPromise, type Frame } from '../framing/framing';
 import { GrowingBuffer } from '../framing/splitter';
-import { lateMessage, tooLarge } from '../limits';
+import { lateMessage, tooLarge, unreadReplies } from '../limits';
 import type { Clients } from '../server/clients';
 import type { OriginCheck, PageSocket } from '../server/origin';
 import type { ConnectionRequest } from '../server/peer';
@@ -158,8 +158,9 @@ export abstract class HttpExchange implements Link, Exchanges {
     }
     if (waited < messageTimeout) return;
     if (this.#stage === 'reading')
-      this.#refuseLimit({ status: 408, error: lateMessage(messageTimeout) }, 'late');
-    else if (this.#stage === 'answered') this.destroy();
+      this.refuseLimit({ status: 408, error: lateMessage(messageTimeout) }, 'late');
+    else if (this.#stage === 'answered')
+      this.place.connection?.ending.cutOff(unreadReplies(messageTimeout), 'unread');
   }
 
   protected onChunk(chunk: Buffer): void {
@@ -183,7 +184,7 @@ export abstract class HttpExchange implements Link, Exchanges {
     void decompress(body, encoding, this.#settings.clients.limits.maxMessageBytes).then(
       (result) => {
         if (Buffer.isBuffer(result)) this.onBodyRead(result);
-        else this.#refuseLimit(result, 'size');
+        else this.refuseLimit(result, 'size');
       },
     );
   }
@@ -228,10 +229,10 @@ export abstract class HttpExchange implements Link, Exchanges {
 
   #refuseSize(): void {
     const error = tooLarge('message', this.#settings.clients.limits.maxMessageBytes);
-    this.#refuseLimit({ status: 413, error }, 'size');
+    this.refuseLimit({ status: 413, error }, 'size');
   }
 
-  #refuseLimit(refused: Refusal, kind: string): void {
+  protected refuseLimit(refused: Refusal, kind: string): void {
     this.#settings.clients.warn(kind, () => refusalNote(refused.error, this.place.peer));
     this.refuse(refused);
   }
@@ -250,7 +251,8 @@ export abstract class HttpExchange implements Link, Exchanges {
     let status = frame === undefined ? 204 : 200;
     try {
       if (response && protocol.status) status = protocol.status(response);
-      if (!(status >= 200 && status <= 599))
+      dropPromise(status);
+      if (!(Number.isInteger(status) && status >= 200 && status <= 599))
         throw new RangeError("The protocol's status gave no HTTP status.");
     } catch (error) {
       endpoint.report(error);

@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { internalError } from '../../core/message-error';
 import type { Frame } from '../framing/framing';
 import { toJson } from '../json';
+import { isDeeperThan, MOST_DEPTH, tooDeep } from '../limits';
 import { peerOf, type ConnectionRequest } from '../server/peer';
 import { refusal } from '../server/place';
 import { HEARTBEAT } from './event-stream';
@@ -122,8 +123,15 @@ class NodeExchange extends HttpExchange {
     if (raw) return this.onBodyRead(raw);
     const { protocol, peer } = this.place;
     if (body !== undefined && protocol?.contentType === 'application/json' && !protocol.verify) {
-      peer.headers = { ...headers, 'content-type': 'application/json' };
-      return this.onBodyRead(Buffer.from(typeof body === 'string' ? body : toJson(body)));
+      const { maxDepth } = this.place.clients.limits;
+      // Writing it again would overflow the stack.
+      if (isDeeperThan(body, 2 * MOST_DEPTH))
+        return this.refuseLimit({ status: 413, error: tooDeep(maxDepth) }, 'depth');
+      // The parser has applied the charset, and a text may still be a form.
+      const isText = typeof body === 'string';
+      const type = isText ? headers['content-type']?.split(';')[0] : 'application/json';
+      peer.headers = { ...headers, 'content-type': type };
+      return this.onBodyRead(Buffer.from(isText ? body : toJson(body)));
     }
     const error = new Error(BODY_TAKEN);
     this.place.clients.warn('body taken', () => error);

@@ -1,9 +1,9 @@
 import type { Writable } from 'node:stream';
-import { expectedError, type MessageError } from '../../core/message-error';
+import type { MessageError } from '../../core/message-error';
 import type { WireConnection } from '../connection/connection';
 import type { Link } from '../connection/link';
 import type { Frame } from '../framing/framing';
-import { lateMessage } from '../limits';
+import { lateMessage, unreadReplies } from '../limits';
 
 /** A peer that is this far behind is given nothing more until it has caught up. */
 const BACKED_UP_BYTES = 256 * 1024;
@@ -182,8 +182,7 @@ export abstract class SocketLink implements Link {
 
   #onUnread(): void {
     const { messageTimeout } = this.connection.endpoint.limits;
-    const problem = `The client did not read what it was sent within ${messageTimeout} ms`;
-    this.connection.ending.cutOff(expectedError('TIMEOUT', problem), 'unread');
+    this.connection.ending.cutOff(unreadReplies(messageTimeout), 'unread');
   }
 
   /** The time in which we do not read is not the peer's fault. */

@@ -1,10 +1,11 @@
 import { createServer, type Server, type Socket } from 'node:net';
-import { createServer as createTlsServer, type TlsOptions } from 'node:tls';
+import { createServer as createTlsServer, Server as TlsServer, type TlsOptions } from 'node:tls';
 import type { WireConnection } from '../connection/connection';
 import type { Frame } from '../framing/framing';
 import type { Clients } from '../server/clients';
 import { peerOf, type ConnectionRequest } from '../server/peer';
 import { ByteStreamLink, framingOf } from './byte-stream';
+import { watchHandshakes } from './handshakes';
 import { boundUrl, listen, type Listener } from './listener';
 import { endSocket, KEEP_ALIVE_MILLISECONDS } from './sockets';
 
@@ -72,22 +73,11 @@ export async function listenTcp(
   const server: Server = tls
     ? createTlsServer({ ...options, handshakeTimeout, ...tls }, onSocket)
     : createServer(options, onSocket);
-  // A socket holds no place until its handshake is over.
-  const handshakes = new Set<Socket>();
-  if (tls) {
-    server.maxConnections = clients.mostSockets;
-    server.on('connection', (socket) =>
-      handshakes.add(socket.once('close', () => handshakes.delete(socket))),
-    );
-    server.on('tlsClientError', (error: Error, socket: Socket) => {
-      clients.warn('tls', () => `A TLS handshake failed: ${error.message.trim()}`);
-      socket.destroy();
-    });
-  }
+  const endHandshakes = server instanceof TlsServer ? watchHandshakes(server, clients) : undefined;
   await listen(server, url, clients.report);
   return {
     url: boundUrl(url, server),
     stop: () => server.close(),
-    release: () => handshakes.forEach((socket) => socket.destroy()),
+    release: () => endHandshakes?.(),
   };
 }

@@ -1,8 +1,9 @@
 import { createServer, type IncomingMessage, type Server } from 'node:http';
 import { createServer as createHttpsServer } from 'node:https';
 import type { Socket } from 'node:net';
-import type { TlsOptions } from 'node:tls';
+import { Server as TlsServer, type TlsOptions } from 'node:tls';
 import type { Clients } from '../server/clients';
+import { watchHandshakes } from './handshakes';
 import { boundUrl, listen, type Listener } from './listener';
 
 type Handler = (request: IncomingMessage, ...rest: never[]) => void;
@@ -100,10 +101,14 @@ export async function listenWeb(
       response.writeHead(426, { upgrade: 'websocket' }).end('This address takes WebSocket.\n');
     });
   }
+  const endHandshakes = server instanceof TlsServer ? watchHandshakes(server, clients) : undefined;
   await listen(server, url, clients.report);
   return {
     url: boundUrl(url, server),
     stop: () => server.close(),
-    release: () => server.closeAllConnections(),
+    release: () => {
+      server.closeAllConnections();
+      endHandshakes?.();
+    },
   };
 }
