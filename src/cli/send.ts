@@ -1,6 +1,7 @@
 import type { NatsClient } from '../brokers/nats';
 import { finishesWithin } from '../core/deadline';
 import { respelled, type Id } from '../core/id';
+import { printError } from '../core/report';
 import {
   failure,
   MessageError,
@@ -16,6 +17,7 @@ import { outputError, print } from './output';
 import { protocolFrom, type ProtocolFlags } from './protocol-flags';
 import { changedNumber } from './records/changed-number';
 import { resultLine } from './result-line';
+import { shownAsJson } from './shown-as-json';
 import { say } from './terminal';
 
 export interface SendFlags extends NatsFlags, ProtocolFlags {
@@ -62,8 +64,15 @@ function asResponse(work: Promise<unknown>): Promise<MessageResponse> {
   });
 }
 
-async function openClient(address: string, flags: SendFlags): Promise<StreamingDispatcher> {
+/** `lost` gathers why a message that gets no answer was not taken. */
+async function openClient(
+  address: string,
+  flags: SendFlags,
+  lost: MessageError[],
+): Promise<StreamingDispatcher> {
   const protocol = await protocolFrom(flags);
+  if (typeof protocol === 'object' && !protocol.send)
+    throw new Error('This protocol has no send: add one, or post a webhook with curl.');
   if (isNats(address) && protocol)
     throw new Error('NATS has a format of its own: leave out --protocol.');
   if (isNats(address)) return openNats(address, flags);
@@ -74,6 +83,8 @@ async function openClient(address: string, flags: SendFlags): Promise<StreamingD
     ...(flags.header && { headers: pairsOf('--header', flags.header, ':') }),
     ...(flags.timeout && { timeout: flags.timeout }),
     reconnect: false,
+    onError: (error) =>
+      error instanceof MessageError ? lost.push(error) : (configured.onError ?? printError)(error),
   });
 }
 
@@ -90,6 +101,7 @@ async function* responsesTo(
   id: Id,
   payload: unknown,
   meta: Record<string, string>,
+  lost: MessageError[],
   timeout = 30_000,
 ): AsyncGenerator<MessageResponse, void> {
   const stream = client.stream(id, payload, { meta });
@@ -108,7 +120,9 @@ async function* responsesTo(
   }
   const response = await client.dispatch(id, payload, { meta });
   const isOneWay = !response.ok && response.error.message === NO_ANSWERS;
-  yield isOneWay && (client as Client).notify(id, payload) ? success() : response;
+  if (!isOneWay || !(client as Client).notify(id, payload)) return yield response;
+  await client.close({ timeout });
+  yield lost[0] ? failure(lost[0]) : success();
 }
 
 export async function send(
@@ -131,13 +145,14 @@ export async function send(
     if (value !== undefined && !durable)
       throw new Error(`--${name} is for queued messages: give --durable too.`);
   }
-  const client = await openClient(address, flags);
+  const lost: MessageError[] = [];
+  const client = await openClient(address, flags, lost);
   try {
     const responses = durable
       ? [await asResponse((client as NatsClient).enqueue(id, payload, { meta, key, delay, group }))]
-      : responsesTo(client, id, payload, meta, timeout);
+      : responsesTo(client, id, payload, meta, lost, timeout);
     for await (const response of responses) {
-      const { text: line, shown } = resultLine(id, response);
+      const { text: line, shown } = resultLine(id, shownAsJson(response));
       await print(line);
       if (!shown.ok) return 1;
       if (outputError()) break;
