@@ -1,4 +1,5 @@
 import type { Connection } from './connection';
+import type { Context } from './context';
 import type { Id } from './id';
 import type { Hooks } from './message-context';
 import type { Step } from './step';
@@ -14,6 +15,8 @@ export interface Observer {
   /** Returns what to call when the connection has ended. */
   onConnection?(connection: Connection, transport: string): () => void;
   onPush?(connection: Connection, id: Id, payload: unknown): void;
+  /** An item of a stream, just before it is written. */
+  onItem?(context: Context, item: unknown): void;
   /** The meta that carries the active trace along with a call. */
   traceMeta?(): Record<string, string>;
   /** Wraps a step, which holds all the steps inside it, as routes are built. */

@@ -76,6 +76,7 @@ async function pump(
   const { target, running, stopping, deadline } = context;
   const sink = context.delivery?.items as ItemSink;
   const validator = target.item && validatorOf(target.item);
+  const { observers } = target.router.table;
   const source = sourceOf(iterable);
   let closing: Promise<unknown> | undefined;
   let wake: (() => void) | undefined;
@@ -109,6 +110,7 @@ async function pump(
         if (context.stopped) break;
       }
       running.stream = 'flowing';
+      for (const observer of observers) observer.onItem?.(context, item);
       const pause = sink.write(item);
       if (pause) {
         deadline?.suspend();
