@@ -56,9 +56,13 @@ export default defineConfig(
   { languageOptions: { globals: globals.node } },
   { files: ['**/*.{ts,mts,cts}'], extends: [typescript.configs.recommended] },
   {
-    files: ['{src,controllers,examples,plugins}/**/*.ts'],
+    files: ['{src,controllers,examples,plugins}/**/*.ts', 'src/**/*.mts'],
     extends: [typescript.configs.recommendedTypeChecked],
-    languageOptions: { parserOptions: { project: ['tsconfig.json', 'tsconfig.example.json'] } },
+    languageOptions: {
+      parserOptions: {
+        project: ['tsconfig.json', 'tsconfig.example.json', 'src/cli/dev/page/tsconfig.json'],
+      },
+    },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },

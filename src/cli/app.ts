@@ -90,15 +90,17 @@ async function create(
 /**
  * Starts the controllers of a folder as any program would, runs `work`, and closes them. Resolves
  * to the exit status. A signal during start-up skips `work`; a later one is for `work` to heed.
+ * Without a folder, `work` mounts the controllers itself.
  */
 export async function withApp(
-  folder: string,
+  folder: string | undefined,
   flags: AppFlags,
   work: (front: FrontController, config: Config, stop: StopSignal) => Promise<number>,
   pluginOptions?: PluginOptions,
 ): Promise<number> {
   const config = await loadConfig(flags.config);
-  const scanned = await scanControllers(folder, { ignore: flags.ignore });
+  const scanned =
+    folder === undefined ? [] : await scanControllers(folder, { ignore: flags.ignore });
   // Up to here nothing is made that needs disposing, so a signal ends the process at once.
   const stop = new StopSignal();
   const front = await create(frontOptions(config, scanned), stop);

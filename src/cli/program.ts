@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { DeadFlags } from './dead';
+import type { DevFlags } from './dev/dev';
 import type { QueueFlags } from './nats-address';
 import { print } from './output';
 import { routes, type RoutesFlags } from './routes';
@@ -24,6 +25,11 @@ function byteCount(text: string): number {
   const bytes = Number(digits) * (UNITS[unit] ?? NaN);
   if (bytes <= MOST_BYTES) return bytes;
   throw new InvalidArgumentError('Give a size up to 500MiB, such as 4096, 64KiB or 32MiB.');
+}
+
+function port(text: string): number {
+  if (/^\d{1,5}$/.test(text) && Number(text) <= 65_535) return Number(text);
+  throw new InvalidArgumentError('Give a port from 0 to 65535.');
 }
 
 function collect(text: string, earlier: string[] = []): string[] {
@@ -75,6 +81,24 @@ export function createProgram(onStatus: (status: number) => void): Command {
     .version((JSON.parse(manifest) as { version: string }).version)
     .configureOutput({ writeOut: (text) => void print(text) })
     .exitOverride();
+
+  program
+    .command('new')
+    .description('write a small project to start from')
+    .argument('<folder>', 'a folder that is empty, or does not exist yet')
+    .action(async (folder: string) =>
+      onStatus(await (await import('./new.js')).newProject(folder)),
+    );
+
+  withServeFlags(program.command('dev'))
+    .description(
+      'serve the controllers, reload them at each edit, and show their traffic on a page',
+    )
+    .option('--listen <url...>', 'any address that serve takes', ['ws://:4000'])
+    .option('--page-port <port>', "the page's port on loopback (default: a free one)", port)
+    .action(async (folder: string, flags: DevFlags) =>
+      onStatus(await (await import('./dev/dev.js')).dev(folder, flags)),
+    );
 
   withAppFlags(program.command('run'))
     .description('dispatch a file of messages, in order')

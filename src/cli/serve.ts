@@ -20,6 +20,14 @@ interface Running {
   close(): Promise<void>;
 }
 
+/** What `dev` adds to serving. It mounts the folder's controllers itself. */
+export interface Companion {
+  /** Runs before any address is opened. */
+  start(front: FrontController, config: Config): Promise<void>;
+  onListening(urls: string[]): void;
+  close(): Promise<void>;
+}
+
 /** One config serves every address, so an option goes only to those that it is for, if any is. */
 function optionsFor(address: string, all: string[], configured: ServeOptions = {}): ServeOptions {
   const options = { ...configured };
@@ -74,7 +82,11 @@ async function listen(
   return { url: options.servers, closed, close: () => worker.close() };
 }
 
-export function serveFolder(folder: string, flags: ServeFlags): Promise<number> {
+export function serveFolder(
+  folder: string,
+  flags: ServeFlags,
+  companion?: Companion,
+): Promise<number> {
   if (flags.watch && flags.plugins === undefined)
     throw new Error('--watch reloads plugins: give --plugins too.');
   const needsWorker = flags.durable || (flags.prefix !== undefined && flags.rooms === undefined);
@@ -111,18 +123,20 @@ export function serveFolder(folder: string, flags: ServeFlags): Promise<number> 
     if (flags.rooms !== undefined) await joinRooms(front, flags.rooms, flags, config);
     const running: Running[] = [];
     try {
+      if (companion) await Promise.race([companion.start(front, config), stop.received]);
       for (const address of flags.listen) {
         const server = await Promise.race([listen(front, address, flags, config), stop.received]);
         if (typeof server === 'number') return server;
         running.push(server);
       }
       for (const { url } of running) say(`Listening on ${url}`);
+      companion?.onListening(running.map(({ url }) => url));
       // Only stdio ends well by itself: NATS does when it has given up on its broker.
       const ended = running.map(({ url, closed }) => closed.then(() => (url === 'stdio' ? 0 : 1)));
       return await Promise.race([stop.received.then(() => 0), ...ended]);
     } finally {
-      await Promise.all(running.map((each) => each.close()));
+      await Promise.all([companion?.close(), ...running.map((each) => each.close())]);
     }
   };
-  return withApp(folder, flags, work, pluginOptions);
+  return withApp(companion ? undefined : folder, flags, work, pluginOptions);
 }

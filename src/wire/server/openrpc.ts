@@ -8,7 +8,7 @@ import { isRecord } from '../json';
 import { ComponentSchemas, type JsonSchema } from './openrpc-schemas';
 
 /** `undefined` if the library offers no JSON Schema, or cannot put this schema in one. */
-function jsonSchemaOf(
+export function jsonSchemaOf(
   schema: Schema | undefined,
   side: 'input' | 'output',
 ): JsonSchema | undefined {
