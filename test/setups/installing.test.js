@@ -59,6 +59,18 @@ describe('installed in an empty folder', { concurrency: 2 }, () => {
         assert.deepEqual(JSON.parse(output), { id: 'visit', ok: true, value: 1 });
       });
 
+      test('pigeonhole new writes a project that installs, passes its test and has the page', async () => {
+        const folder = newFolder();
+        await run(['npx', '--no', 'pigeonhole', 'new', folder], { cwd });
+        await run(['npm', 'install', '--prefer-offline', '--no-audit'], { cwd: folder });
+        await run(['npm', 'test'], { cwd: folder });
+        for (const name of ['index.html', 'page.css', 'main.mjs'])
+          assert.ok(
+            existsSync(join(folder, 'node_modules/pigeonhole/dist/cli/dev/page', name)),
+            name,
+          );
+      });
+
       test('the root and the client have types without @types/node', async () => {
         assert.equal(existsSync(join(cwd, 'node_modules/@types/node')), false);
         const folder = await compileConsumer(cwd, ['browser-safe'], { types: [] });

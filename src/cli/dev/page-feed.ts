@@ -13,13 +13,11 @@ function presenceOf(connections: Map<Connection, string>): PresenceView {
     for (const room of rooms) members.set(room, (members.get(room) ?? 0) + 1);
   return {
     connectionCount: connections.size,
-    connections: [...connections]
-      .slice(0, MOST_LISTED)
-      .map(([{ id, rooms }, transport]) => ({
-        id,
-        transport,
-        rooms: [...rooms].slice(0, MOST_LISTED),
-      })),
+    connections: [...connections].slice(0, MOST_LISTED).map(([{ id, rooms }, transport]) => ({
+      id,
+      transport,
+      rooms: [...rooms].slice(0, MOST_LISTED),
+    })),
     roomCount: members.size,
     rooms: [...members].slice(0, MOST_LISTED).map(([name, members]) => ({ name, members })),
   };

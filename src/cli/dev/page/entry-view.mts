@@ -34,7 +34,11 @@ function segment(step: StepView, { steps }: Entry): HTMLElement {
 
 export function cellsOf(entry: Entry): HTMLElement[] {
   return [
-    element('b', '', `${entry.kind === 'push' ? '← ' : ''}${entry.id}`),
+    element(
+      'b',
+      '',
+      `${entry.kind === 'push' ? '← ' : ''}${String(entry.id).replace(/^pigeonhole:(.*)/, '($1)')}`,
+    ),
     element('span', 'hint', entry.via),
     element('span', '', entry.payload.text.slice(0, 200)),
     outcomeOf(entry),
