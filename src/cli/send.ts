@@ -120,7 +120,10 @@ async function* responsesTo(
   }
   const response = await client.dispatch(id, payload, { meta });
   const isOneWay = !response.ok && response.error.message === NO_ANSWERS;
-  if (!isOneWay || !(client as Client).notify(id, payload)) return yield response;
+  if (!isOneWay || !(client as Client).notify(id, payload)) {
+    yield response;
+    return;
+  }
   await client.close({ timeout });
   yield lost[0] ? failure(lost[0]) : success();
 }

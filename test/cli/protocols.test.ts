@@ -80,7 +80,7 @@ test.each(['tcp', 'http'])(
     const protocol = envelope({ id: 'op', payload: 'payload' });
     const { url, front } = await served(scheme, { protocol });
     const sending = send(echoApp(), url, 'hold', '--id-field', 'op');
-    await until(async () => (await logOf(front)).includes('held'), 10_000);
+    await until(async () => (await logOf(front)).includes('held'));
     await front.dispatch('release');
     expect(await sending).toEqual([0, null]);
   },

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { createServer as createHttpServer } from 'node:http';
 import { connect as connectTcp, createServer } from 'node:net';
 import { join } from 'node:path';
 import { connect as connectTls } from 'node:tls';
@@ -26,6 +27,14 @@ async function serveStdio(front, options) {
   const serving = serve(front, 'stdio', options);
   for (const spy of spies) spy.mockRestore();
   return { server: await serving, socket };
+}
+
+/** A short messageTimeout is meant for the message, and must not end a handshake on a busy machine. */
+async function patientServer() {
+  const server = createHttpServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  defer(() => server.close().closeAllConnections());
+  return server;
 }
 
 /** A client's frame, with a mask of zeros. */
@@ -93,7 +102,7 @@ async function dial(transport, url, format, given) {
     call: (...call) => socket.write(bytesOf(...call)),
     closed: new Promise((resolve) => socket.once('close', resolve)),
     async take(count = 1) {
-      await until(() => answers.length >= count, 10_000);
+      await until(() => answers.length >= count);
       return answers.splice(0);
     },
   };
@@ -102,8 +111,12 @@ async function dial(transport, url, format, given) {
 /** A server, and a way to open clients that write whatever bytes they are told to. */
 export async function servedOn(transport, format, given = {}, controllers: any[] = CONTROLLERS) {
   const { front, errors } = await start(controllers);
-  const tls = transport === 'tls' && { tls: certificates().server };
-  const options = { protocol: format.protocol(), ...tls, ...given };
+  const tls = transport === 'tls' && {
+    tls: { ...certificates().server, handshakeTimeout: 60_000 },
+  };
+  const isHasty = 'messageTimeout' in given && (transport === 'ws' || transport === 'http');
+  const attached = isHasty && { server: await patientServer() };
+  const options = { protocol: format.protocol(), ...tls, ...attached, ...given };
   const place = transport === 'unix' ? join(temporaryFolder(), 'socket') : '127.0.0.1:0';
   const { server, socket = undefined } =
     transport === 'stdio'

@@ -128,7 +128,7 @@ describe.each(PAIRS)('%s with %s', (transport, name) => {
     const peer = await open();
     peer.socket.pause();
     peer.socket.write(Buffer.concat(upTo(16).map((id) => peer.bytesOf(id, 'repeat', [1e6]))));
-    await until(() => logged().includes('did not read'), 5000);
+    await until(() => logged().includes('did not read'));
     peer.socket.removeAllListeners('data').resume();
     await peer.closed;
   });

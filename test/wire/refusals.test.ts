@@ -109,7 +109,7 @@ describe.each(['tcp', 'ws', 'http'])('on %s', (transport) => {
     const { open, logged } = await servedOn(transport, format, { maxTotalBytes: 200_000 });
     const [light, heavy] = [await open(), await open()];
     burden(heavy);
-    await until(() => logged().includes('limit of 200000 bytes'), 5000);
+    await until(() => logged().includes('limit of 200000 bytes'));
     light.call(1, 'echo', [1]);
     expect(await light.take()).toEqual([[1, [1]]]);
   });

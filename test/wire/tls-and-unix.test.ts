@@ -33,7 +33,7 @@ describe.each(['tls', 'wss', 'https'])('%s', (scheme) => {
     expect(await userAt(url, { ca, ...device })).toBe('device');
     expect(await userAt(url, { ca })).toBe('UNAVAILABLE');
     expect(await userAt(url, { ca, ...selfSigned })).toBe('UNAVAILABLE');
-    await until(() => errors.some(({ message }) => message.includes('TLS handshake')), 5000);
+    await until(() => errors.some(({ message }) => message.includes('TLS handshake')));
   });
 
   test('a certificate that nobody vouches for is not shown', async () => {
