@@ -40,7 +40,7 @@ async function developing(files = {}, ...flags) {
     cwd,
   });
   await until(() => /Open .*\n/.test(launched.output.stderr));
-  const [, url, pageUrl] = /Listening on (.*)\nOpen (.*)/.exec(launched.output.stderr);
+  const [, url, pageUrl] = /Listening on (.*)\n[^]*Open (.*)/.exec(launched.output.stderr);
   return { cwd, url, pageUrl, ...launched };
 }
 
@@ -126,6 +126,18 @@ test("the page's client signs in as any other, and what is kept is bounded", asy
   const [{ entries }] = (await feedOf(pageUrl)).updates;
   expect(entries).toHaveLength(2000);
   expect(entries.at(-1).payload).toEqual({ text: `"${'x'.repeat(16_383)}…`, isExact: false });
+});
+
+test('the traffic of every address is listed, with its transport', async () => {
+  const { output, pageUrl } = await developing({}, 'tcp://:0', 'http://:0');
+  for (const [, url] of output.stderr.matchAll(/Listening on (.*)/g))
+    await (await connected(url)).dispatch('visit');
+  const [{ entries }] = (await feedOf(pageUrl)).updates;
+  expect(entries.filter(({ id }) => id === 'visit').map(({ via }) => via)).toEqual([
+    'ws',
+    'tcp',
+    'http',
+  ]);
 });
 
 const executablePath = programPath('chromium');
