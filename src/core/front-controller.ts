@@ -182,13 +182,14 @@ export class FrontController implements StreamingDispatcher {
     const timeout = closeTimeout(options, report);
     const closing = (this.#closing ??= this.#mounts.close(timeout));
     const callers = await running.callers(caller);
-    // A handler cannot wait for its own end, so it waits for the others' alone.
-    if (callers.size === 0) await closing;
-    else
-      await finishesWithin(
-        running.idle((each) => !callers.has(each)),
-        timeout,
-      );
+    if (callers.size > 0) {
+      // A handler cannot wait for its own end, so it waits for the others' alone.
+      const othersEnded = running.idle((each) => !callers.has(each));
+      await finishesWithin(othersEnded, timeout);
+      // One that ends at once was not waiting, so whatever follows the close can follow the disposal.
+      if (!(await finishesWithin(running.idle(), 0))) return;
+    }
+    await closing;
   }
 
   #check(verb: string, options: LocalOptions | undefined): void {

@@ -87,6 +87,26 @@ test.each(['front', 'context'])(
   },
 );
 
+test.each(['front', 'context'])(
+  'a close of its %s that a handler does not await resolves after the disposal',
+  async (way) => {
+    const [closed, log] = [gate(), []];
+    @MessageType
+    class Admin {
+      @MessageId('stop') async stop(_, { dispatcher }) {
+        (way === 'front' ? front : dispatcher).close().then(() => closed.open([...log]));
+      }
+      async [Symbol.asyncDispose]() {
+        await sleep(1);
+        log.push('disposed');
+      }
+    }
+    const { front } = await start([Admin]);
+    await front.dispatch('stop');
+    expect(await closed.opened).toEqual(['disposed']);
+  },
+);
+
 test('a mount reads no controller that is already there', async () => {
   let reads = 0;
   const plugin = (id) => {
