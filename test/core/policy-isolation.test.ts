@@ -159,6 +159,17 @@ test("a policy of the user's own still gets the caller's signal", async () => {
   expect([codeOf(await call), given.aborted]).toEqual(['CANCELLED', true]);
 });
 
+test('a close waits for a handler that a policy has answered for without aborting it', async () => {
+  const [work, log] = [gate(), []];
+  const { front } = await stacked(
+    Policy({ execute: (run, signal) => Promise.race([run({ signal }), 'stale']) }),
+  );
+  const response = await front.dispatch(1, () => work.opened.then(() => log.push('ended')));
+  setTimeout(work.open, 1);
+  await front.close();
+  expect([response.unwrap(), log]).toEqual(['stale', ['ended']]);
+});
+
 describe('on a stream', () => {
   const read = async (front, body, pause = 0) => {
     const all = [];

@@ -64,6 +64,7 @@ function inThisAsyncContext(): (task: () => void) => void {
 async function execute(policy: ExecutionPolicy, next: Call, context: Context): Promise<unknown> {
   const { running } = context;
   const schedule = inThisAsyncContext();
+  const unfinished = new Set<Promise<unknown>>();
   let count = 0;
   let isStarting = true;
   let broken: { error: unknown } | undefined;
@@ -91,19 +92,28 @@ async function execute(policy: ExecutionPolicy, next: Call, context: Context): P
     const done = isStarting
       ? tryOnce(attempt)
       : new Promise((resolve) => schedule(() => resolve(tryOnce(attempt))));
+    unfinished.add(done);
     const stopListening = onAbort(signal, () => {
       attempt.stop(context.stopped ?? timeoutError());
-      running.outlast(done);
+      if (unfinished.delete(done)) running.outlast(done);
     });
-    return done.finally(stopListening);
+    return done.finally(() => {
+      unfinished.delete(done);
+      stopListening();
+    });
   };
 
   // Cockatiel counts an abort as a failure, and its bulkhead stalls at one. So it never sees the
   // caller's signal, which reaches the handler by way of the attempt. Other policies do see it.
   const signal = 'onFailure' in policy ? new AbortController().signal : context.signal;
-  const result = policy.execute(work, signal);
-  isStarting = false;
-  const value = await result;
-  if (broken && running.stream === 'flowing') throw broken.error;
-  return value;
+  try {
+    const result = policy.execute(work, signal);
+    isStarting = false;
+    const value = await result;
+    if (broken && running.stream === 'flowing') throw broken.error;
+    return value;
+  } finally {
+    // A policy may answer in the handler's place without aborting it.
+    for (const done of unfinished) running.outlast(done);
+  }
 }
