@@ -47,7 +47,8 @@ export function hooksMistakes(value: unknown): Mistake[] {
     found.push({ message, remedy, isWarning: true });
   const absent = HOOKS.filter((name) => hooks[name] === undefined);
   const isLiteral = Object.getPrototypeOf(Object.getPrototypeOf(hooks) ?? hooks) === null;
-  for (const name of methodsOf(hooks).filter((each) => !HOOKS.includes(each))) {
+  // A leading underscore marks a helper, such as a `_before` that `around` calls.
+  for (const name of methodsOf(hooks).filter((each) => !HOOKS.includes(each) && each[0] !== '_')) {
     const [meant, message] = [nearMiss(name, absent), `Hooks have a method ${show(name)}.`];
     if (meant) found.push({ message, remedy: `Did you mean ${meant}? If not, rename it.` });
     // A class has methods of its own as a matter of course.

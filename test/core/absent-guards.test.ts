@@ -166,3 +166,16 @@ test('ordinary code starts quietly', async () => {
   await front.dispatchAll([{ id: 2 }], { concurrency: 2, meta: {} });
   expect(errors).toEqual([]);
 });
+
+test('a helper of hooks that starts with an underscore is no slip', async () => {
+  const hooks = {
+    _before: jest.fn(),
+    around(_, next) {
+      this._before();
+      return next();
+    },
+  };
+  const { front, errors } = await start([controller()], { hooks: [hooks] });
+  await front.dispatch(1);
+  expect([hooks._before.mock.calls.length, errors]).toEqual([1, []]);
+});
