@@ -62,6 +62,14 @@ describe('@Timeout', () => {
     expect(after.mock.calls[0][0].signal.aborted).toBe(true);
   });
 
+  test('still runs out after a test has cleared its fake timers', async () => {
+    const { front, send } = await guarded(Timeout(100));
+    await front.dispatch(1, async () => 'in time');
+    expect(jest.getTimerCount()).toBe(0);
+    jest.clearAllTimers();
+    expect(codeOf(await send(hang))).toBe('TIMEOUT');
+  });
+
   test('leaves no timer, and no aborted signal, behind a message that ends in time', async () => {
     const { front } = await guarded(Timeout(100));
     expect((await front.dispatch(1, ({ signal }) => signal)).unwrap()).toMatchObject({
