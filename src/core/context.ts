@@ -179,7 +179,11 @@ export class Context implements MessageContext {
 
   #newSignal(): AbortSignal {
     const [controller, { stopping }] = [new AbortController(), this];
-    stopping.listen(() => controller.abort(this.#delivery?.signal?.reason ?? stopping.reason));
+    stopping.listen(() => {
+      // At a timeout, `fetch` and its like reject with the AbortError that handlers look for.
+      const isTimeout = (stopping.reason as MessageError).code === 'TIMEOUT';
+      controller.abort(this.#delivery?.signal?.reason ?? (isTimeout ? undefined : stopping.reason));
+    });
     return controller.signal;
   }
 }

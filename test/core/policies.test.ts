@@ -70,6 +70,18 @@ describe('@Timeout', () => {
     expect(codeOf(await send(hang))).toBe('TIMEOUT');
   });
 
+  test('aborts with an AbortError, which a handler may throw unreported', async () => {
+    const { errors, send } = await guarded(Timeout(100));
+    let signal;
+    const heed = (context) =>
+      aborted((signal = context.signal)).then(() => signal.throwIfAborted());
+    expect([codeOf(await send(heed)), signal.reason.name, errors]).toEqual([
+      'TIMEOUT',
+      'AbortError',
+      [],
+    ]);
+  });
+
   test('leaves no timer, and no aborted signal, behind a message that ends in time', async () => {
     const { front } = await guarded(Timeout(100));
     expect((await front.dispatch(1, ({ signal }) => signal)).unwrap()).toMatchObject({
