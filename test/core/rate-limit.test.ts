@@ -36,6 +36,16 @@ describe('on a clock of our own', () => {
     );
   });
 
+  test('long keys count apart, wherever they differ', async () => {
+    const { front } = await start(limited({ limit: 1, per: 100, key: (user) => user }));
+    const keys = Array.from({ length: 1_000 }, (_, at) =>
+      'b'.padStart(at + 1, 'a').padEnd(1_000, 'a'),
+    );
+    const messages = keys.map((payload) => ({ id: 'say', payload }));
+    const codes = async () => new Set((await front.dispatchAll(messages)).map(codeOf));
+    expect([await codes(), await codes()]).toEqual([new Set(['OK']), new Set(['OVERLOADED'])]);
+  });
+
   test('past 100,000 keys a new one is refused, until old ones have run out', async () => {
     const { front } = await start(limited({ limit: 2, per: 100, key: (user) => user }));
     for (let user = 0; user < 100_000; user++) void front.dispatch('say', user);

@@ -45,7 +45,7 @@ export function RateLimit<Payload>(options: RateLimitOptions<Payload>): ClassOrM
         if (isConnectionEvent(context.id)) return next(context);
         const windows = entry(byFront, context.target.router, () => new Windows(limit, per));
         const retryAfter = windows.take(
-          key ? keyOf(key(context.payload, context)) : senderOf(context),
+          key ? shortened(keyOf(key(context.payload, context))) : senderOf(context),
         );
         if (retryAfter === 0) return next(context);
         const problem = `The limit is ${limit} in ${per} ms: try again in ${retryAfter} ms`;
@@ -53,6 +53,20 @@ export function RateLimit<Payload>(options: RateLimitOptions<Payload>): ClassOrM
       },
     };
   });
+}
+
+const LONGEST_KEY = 256;
+
+/** A key is kept for a whole window, and a peer may choose it, so a long one is kept as its hash. */
+function shortened(key: unknown): unknown {
+  if (typeof key !== 'string' || key.length <= LONGEST_KEY) return key;
+  let [high, low] = [key.length, 0];
+  for (let at = 0; at < key.length; at++) {
+    low = Math.imul(low ^ key.charCodeAt(at), 0x01000193);
+    high = Math.imul(high ^ (low >>> 13), 0x5bd1e995) + low;
+  }
+  // No other key is a number, since `keyOf` makes those text.
+  return (high >>> 11) * 2 ** 32 + (low >>> 0);
 }
 
 /** Each POST is a session of its own, so there the address must do. */
