@@ -1,7 +1,7 @@
 import { optionMistakes } from './annotation-checks';
 import { BACKEND, type Backend } from './backend';
 import type { Connection } from './connection';
-import type { Context } from './context';
+import type { Context, Delivery } from './context';
 import { closeTimeout, finishesWithin } from './deadline';
 import type { Mistake } from './declaration';
 import type { ItemOf, ResultOf, Target } from './definition';
@@ -98,8 +98,8 @@ export class FrontController implements StreamingDispatcher {
     ...rest: PayloadArguments<T, [options?: LocalOptions]>
   ): Promise<MessageResponse<ResultOf<T>>>;
   dispatch(id: unknown, payload?: unknown, options?: LocalOptions): Promise<MessageResponse> {
-    if (options !== undefined) this.#check('dispatch', options);
-    return promised(this.#router.dispatch(id, payload, options, false));
+    const delivery = options && this.#checked('dispatch', options);
+    return promised(this.#router.dispatch(id, payload, delivery, false));
   }
 
   dispatchAll<M extends readonly Message[] | []>(
@@ -115,8 +115,7 @@ export class FrontController implements StreamingDispatcher {
     ...rest: PayloadArguments<T, [options?: LocalOptions]>
   ): Promise<MessageResponse[]>;
   publish(id: unknown, payload?: unknown, options?: LocalOptions): Promise<MessageResponse[]> {
-    this.#check('publish', options);
-    return this.#router.publish(id, payload, options);
+    return this.#router.publish(id, payload, options && this.#checked('publish', options));
   }
 
   stream<T extends Target>(
@@ -128,8 +127,7 @@ export class FrontController implements StreamingDispatcher {
     payload?: unknown,
     options?: LocalOptions,
   ): AsyncIterableIterator<MessageResponse> {
-    this.#check('stream', options);
-    const { meta, session, connection } = options ?? {};
+    const { meta, session, connection } = this.#checked('stream', options ?? {});
     return streamLocally(
       (items, signal) =>
         this.#router.dispatch(id, payload, { meta, session, connection, signal, items }),
@@ -192,8 +190,11 @@ export class FrontController implements StreamingDispatcher {
     await closing;
   }
 
-  #check(verb: string, options: LocalOptions | undefined): void {
-    checkCallOptions(verb, options, CALL_OPTIONS, this.#router.report);
+  /** An unknown key, such as `items` or `client`, must not pass for what a transport would set. */
+  #checked(verb: string, options: LocalOptions): Delivery {
+    if (checkCallOptions(verb, options, CALL_OPTIONS, this.#router.report)) return options;
+    const { meta, signal, session, connection, attempt } = options as Delivery;
+    return { meta, signal, session, connection, attempt };
   }
 
   #heed(plugin: string | undefined, mistakes: Mistake[]): void {

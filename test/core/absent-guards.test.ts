@@ -179,3 +179,15 @@ test('a helper of hooks that starts with an underscore is no slip', async () => 
   await front.dispatch(1);
   expect([hooks._before.mock.calls.length, errors]).toEqual([1, []]);
 });
+
+test("a message's unknown option changes nothing, whatever its name", async () => {
+  @MessageType
+  class Counter {
+    @MessageId(1) async *count() {
+      yield 1;
+    }
+  }
+  const { front } = await start([Counter]);
+  const response = await front.dispatch(1, undefined, { items: [] } as any);
+  expect(await (response.unwrap() as any).next()).toEqual({ done: false, value: 1 });
+});
