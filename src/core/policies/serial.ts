@@ -67,15 +67,25 @@ function descends(context: Context, ancestor: Context): boolean {
   return each !== undefined;
 }
 
-/** One key. It exists only while some message holds it. */
+interface Waiter {
+  context: Context;
+  /** Missing once it has left the line. */
+  wake: ((isGranted: boolean) => void) | undefined;
+  earlier: Waiter | undefined;
+  later: Waiter | undefined;
+}
+
+/** One key. It exists only while some message holds it, and there may be many, so it is small. */
 class Lock {
   readonly #locks: Locks;
   readonly #key: unknown;
   /** Each was sent by the one before, which may be waiting for it. */
-  readonly #holders: Context[] = [];
-  readonly #waiting = new Map<Context, () => void>();
-  /** Those of them that a holder sent. They need not wait for it, only for one another. */
-  readonly #nested = new Set<Context>();
+  #holders: Context[] | undefined;
+  #first: Waiter | undefined;
+  #last: Waiter | undefined;
+  #waiting = 0;
+  /** The waiters that a holder sent. They need not wait for it, only for one another. */
+  #nested: Set<Waiter> | undefined;
 
   constructor(locks: Locks, key: unknown) {
     this.#locks = locks;
@@ -83,28 +93,34 @@ class Lock {
   }
 
   run(next: Call, context: Context): unknown {
-    const last = this.#holders.at(-1);
-    if (!last || descends(context, last)) {
-      this.#holders.push(context);
-      return this.#hold(next, context);
-    }
-    if (this.#waiting.size >= MOST_WAITING && !isConnectionEvent(context.id)) {
+    const holders = this.#holders;
+    if (!holders) this.#holders = [context];
+    else if (descends(context, holders.at(-1) as Context)) holders.push(context);
+    else return this.#runLater(next, context, holders);
+    return this.#hold(next, context);
+  }
+
+  #runLater(next: Call, context: Context, holders: Context[]): unknown {
+    if (this.#waiting >= MOST_WAITING && !isConnectionEvent(context.id)) {
       const problem = `${MOST_WAITING} messages are already waiting for their turn at this key`;
       return failure('OVERLOADED', problem, { limit: MOST_WAITING });
     }
-    return this.#runLater(next, context);
-  }
-
-  async #runLater(next: Call, context: Context): Promise<unknown> {
-    const isGranted = await new Promise<boolean>((resolve) => {
-      this.#waiting.set(context, () => resolve(true));
-      if (this.#holders.some((holder) => descends(context, holder))) this.#nested.add(context);
-      context.stopping.listen(() => this.#leave(context) && resolve(false));
+    const waiter: Waiter = { context, wake: undefined, earlier: this.#last, later: undefined };
+    const turn = new Promise<boolean>((resolve) => (waiter.wake = resolve));
+    if (this.#last) this.#last.later = waiter;
+    this.#first ??= waiter;
+    this.#last = waiter;
+    this.#waiting++;
+    if (context.parent && holders.some((holder) => descends(context, holder))) {
+      (this.#nested ??= new Set()).add(waiter);
+    }
+    context.stopping.listen(() => this.#leave(waiter, false));
+    return turn.then((isGranted) => {
+      const { stopped } = context;
+      if (!stopped) return this.#hold(next, context);
+      if (isGranted) this.#release(context);
+      return failure(stopped);
     });
-    const { stopped } = context;
-    if (!stopped) return this.#hold(next, context);
-    if (isGranted) this.#release(context);
-    return failure(stopped);
   }
 
   #hold(next: Call, context: Context): unknown {
@@ -115,29 +131,44 @@ class Lock {
       if (!isThenable(result)) this.#release(context);
     }
     if (!isThenable(result)) return result;
-    const { running } = context;
+    const [work, { running }] = [Promise.resolve(result), context];
     const earlier = running.overdue;
-    return Promise.resolve(result).finally(() => {
+    const release = (): void => {
       // A handler that ran out of time may still change what the key guards.
       if (running.overdue === earlier) this.#release(context);
       else void running.overdue?.then(() => this.#release(context));
-    });
+    };
+    work.then(release, release);
+    return work;
   }
 
-  #leave(context: Context): boolean {
-    this.#nested.delete(context);
-    return this.#waiting.delete(context);
+  #leave(waiter: Waiter, isGranted: boolean): void {
+    const { wake, earlier, later } = waiter;
+    if (!wake) return;
+    waiter.wake = waiter.earlier = waiter.later = undefined;
+    if (earlier) earlier.later = later;
+    else this.#first = later;
+    if (later) later.earlier = earlier;
+    else this.#last = earlier;
+    this.#waiting--;
+    this.#nested?.delete(waiter);
+    wake(isGranted);
   }
 
   #release(context: Context): void {
-    this.#holders.splice(this.#holders.lastIndexOf(context), 1);
-    const last = this.#holders.at(-1);
-    for (const waiter of last ? this.#nested : this.#waiting.keys()) {
-      if (last && !descends(waiter, last)) continue;
-      this.#holders.push(waiter);
-      this.#waiting.get(waiter)?.();
-      return void this.#leave(waiter);
-    }
-    if (!last) this.#locks.delete(this.#key);
+    const holders = this.#holders as Context[];
+    if (holders.at(-1) === context) holders.pop();
+    else holders.splice(holders.lastIndexOf(context), 1);
+    const holder = holders.at(-1);
+    const waiter = holder ? this.#nestedIn(holder) : this.#first;
+    if (waiter) {
+      holders.push(waiter.context);
+      this.#leave(waiter, true);
+    } else if (!holder) this.#locks.delete(this.#key);
+  }
+
+  #nestedIn(holder: Context): Waiter | undefined {
+    for (const waiter of this.#nested ?? []) if (descends(waiter.context, holder)) return waiter;
+    return undefined;
   }
 }
