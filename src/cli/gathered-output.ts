@@ -14,6 +14,7 @@ const BUFFER_BYTES = 64 * 1024;
  */
 export class GatheredOutput {
   readonly #beforeWrite: () => void;
+  readonly #isWatched = process.stdout.isTTY;
   #count = 0;
   /** What waits to be written is the first `#size` bytes of the buffer, and then the text. */
   #buffer = Buffer.allocUnsafe(BUFFER_BYTES);
@@ -42,7 +43,7 @@ export class GatheredOutput {
         this.writeWhatFits();
       });
     }
-    return process.stdout.isTTY;
+    return this.#isWatched;
   }
 
   /** Resolves once all has gone, so that a slow reader slows the run. Add nothing until then. */

@@ -1,14 +1,15 @@
-import { printable } from '../core/report';
 import { show } from '../core/id';
-import type { MessageResponse } from '../index';
+import { internalError } from '../core/message-error';
+import { printable } from '../core/report';
+import { failure, type MessageResponse } from '../core/response';
 import { toJson } from '../wire/json';
-import { responseToJson, writeOrFail } from '../wire/plain-response';
+import { responseToJson } from '../wire/plain-response';
 import { paint, say } from './terminal';
 
 const NARROWEST_ID_COLUMN = 16;
 
 function asJson(id: unknown, response: MessageResponse): string {
-  const head = `{"id":${Number.isFinite(id) ? (id as number) : toJson(id)},`;
+  const head = `{"id":${toJson(id)},`;
   // Cutting a text copies it, which shows in a run of a million successes.
   if (response.ok) return `${head}"ok":true,"value":${toJson(response.value)}}`;
   return head + responseToJson(response).slice(1);
@@ -24,15 +25,18 @@ function asText(id: unknown, response: MessageResponse): string {
   return `${paint('red', '✗')} ${paint('cyan', name)} ${paint('red', printable(String(code)))} ${printable(String(message))}`;
 }
 
+const format = process.stdout.isTTY ? asText : asJson;
+
 /** A line for a person on a terminal, and one of JSON anywhere else. JSON may make a failure of it. */
 export function resultLine(
   id: unknown,
   response: MessageResponse,
 ): { text: string; shown: MessageResponse } {
-  let shown = response;
-  const format = process.stdout.isTTY ? asText : asJson;
-  const report = (error: unknown): void =>
+  try {
+    return { text: `${format(id, response)}\n`, shown: response };
+  } catch (error) {
     say(`The answer to ${show(id)} is lost. ${(error as Error).message}`);
-  const text = `${writeOrFail(response, (each) => format(id, (shown = each)), report)}\n`;
-  return { text, shown };
+    const shown = failure(internalError(error));
+    return { text: `${format(id, shown)}\n`, shown };
+  }
 }

@@ -38,7 +38,7 @@ function callPerRequest(context: Context): unknown {
   if (instance instanceof Promise) return callOnceMade(instance, context);
   let result: unknown;
   try {
-    result = invoke(methodOf(instance, member), instance, context);
+    result = invoke(checkedMethod(instance[member], member), instance, context);
     if (isThenable(result)) return disposeAfter(result, instance, context);
   } catch (error) {
     return router.lifecycle.abandon(instance, error, context);
@@ -47,9 +47,8 @@ function callPerRequest(context: Context): unknown {
   return disposing ? thenGive(disposing, result) : result;
 }
 
-export function methodOf(instance: Instance, member: string | symbol): Method {
-  const method = instance[member];
-  if (typeof method === 'function') return method;
+export function checkedMethod(method: unknown, member: string | symbol): Method {
+  if (typeof method === 'function') return method as Method;
   throw missingMethod(member);
 }
 
@@ -61,7 +60,7 @@ function missingMethod(member: string | symbol): TypeError {
 function callLate(instance: Instance, context: Context): unknown {
   const { stopped, target } = context;
   if (stopped) throw stopped;
-  return invoke(methodOf(instance, target.member), instance, context);
+  return invoke(checkedMethod(instance[target.member], target.member), instance, context);
 }
 
 async function callOnceMade(made: Promise<Instance>, context: Context): Promise<unknown> {

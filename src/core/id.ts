@@ -12,6 +12,11 @@ export function respelled(id: Id): Id | undefined {
   return Number.isSafeInteger(number) && String(number) === id ? number : undefined;
 }
 
+/** The one value that stands for both spellings of an id. */
+export function canonical(id: Id): Id {
+  return typeof id === 'number' ? id : (respelled(id) ?? id);
+}
+
 const LONGEST_SHOWN = 200;
 
 /** Names any value in an error message, briefly, on one line and without running its code. */

@@ -1,6 +1,6 @@
 import { classMistakes, hooksMistakes } from './annotation-checks';
 import { fileOf } from './declaration';
-import { callOf, methodOf, type Call, type Method } from './handler';
+import { callOf, checkedMethod, type Call, type Method } from './handler';
 import type { Lifecycle } from './lifecycle';
 import type { Class, Hooks, HooksSource } from './message-context';
 import { record, type Registration, type Registry } from './registry';
@@ -33,6 +33,8 @@ export interface Plugin {
   globalHooks: Hooks[];
   instances: Instances;
 }
+
+const NO_HOOKS: Hooks[] = [];
 
 export function inOrder(hooks: readonly Hooks[]): Hooks[] {
   return hooks.toSorted((first, second) => (first.order ?? 0) - (second.order ?? 0));
@@ -108,7 +110,7 @@ function hookClassesOf(registry: Registry, globalHooks: readonly HooksSource[]):
 }
 
 function madeInOrder(sources: HooksSource[], instances: Instances): Hooks[] {
-  return sources.length === 0 ? [] : inOrder(sources.map((each) => hooksFrom(each, instances)));
+  return inOrder(sources.map((each) => hooksFrom(each, instances)));
 }
 
 function endpointOf(registration: Registration, instances: Instances): Endpoint {
@@ -117,13 +119,17 @@ function endpointOf(registration: Registration, instances: Instances): Endpoint 
   return {
     registration,
     instance,
-    method: instance && methodOf(instance, member),
+    // Reflect.get, since V8 would make a cache entry for each of thousands of names that is read once.
+    method: instance && checkedMethod(Reflect.get(instance, member), member),
     // The policy that is written first is the outermost.
     call: policies.reduceRight(
       (next, each) => each.wrap(next, info),
       callOf(registration, instances),
     ),
-    hooks: madeInOrder(classHooks, instances).concat(madeInOrder(methodHooks, instances)),
+    hooks:
+      classHooks.length + methodHooks.length === 0
+        ? NO_HOOKS
+        : [...madeInOrder(classHooks, instances), ...madeInOrder(methodHooks, instances)],
   };
 }
 

@@ -10,7 +10,7 @@ import {
   type Mistake,
 } from './declaration';
 import { idOf, isDefinition } from './definition';
-import { isId, respelled, show, type Id } from './id';
+import { canonical, isId, show, type Id } from './id';
 import type { Class, HooksSource, RouteInfo } from './message-context';
 import { adapted, type ExecutionPolicy } from './policies/cockatiel';
 import type { RoutePolicy } from './policies/policy';
@@ -19,6 +19,9 @@ import { describePlace, type Place, type StartupProblem } from './startup-error'
 import type { Awaitable } from './thenable';
 
 export type Rule = (payload: unknown) => Awaitable<unknown>;
+
+/** Most of a route's lists are empty, and making each would be much of start-up's work. */
+const NONE: never[] = [];
 
 type Writable<T> = { -readonly [Key in keyof T]: T[Key] };
 
@@ -69,7 +72,7 @@ export function readRegistry(
   const owners = new Map<Id, RouteInfo>();
   const claim = (route: RouteInfo): void => {
     if (route.listener) return;
-    const key = typeof route.id === 'number' ? route.id : (respelled(route.id) ?? route.id);
+    const key = canonical(route.id);
     const owner = owners.get(key) ?? handlerOf?.(key);
     if (owner) registry.problems.push(duplicateProblem(route, owner));
     else owners.set(key, route);
@@ -146,13 +149,13 @@ function readController(value: unknown, plugin: string | undefined, registry: Re
         type,
         member,
         order,
-        schemas: checks.filter(isSchema),
-        rules: validators.filter(isRule),
+        schemas: checks.length === 0 ? NONE : checks.filter(isSchema),
+        rules: validators.length === 0 ? NONE : validators.filter(isRule),
         output: listener ? undefined : definition?.output,
         item: listener ? undefined : definition?.item,
         classHooks: shared.hooks as HooksSource[],
         methodHooks: annotations.hooks as HooksSource[],
-        policies: policies.map(routePolicy),
+        policies: policies.length === 0 ? NONE : policies.map(routePolicy),
       });
     }
   });
@@ -160,6 +163,7 @@ function readController(value: unknown, plugin: string | undefined, registry: Re
 
 /** An override with an id of its own starts afresh; one without adds to what it inherits. */
 function membersOf(lineage: Declaration[]): Map<string | symbol, Annotations> {
+  if (lineage.length === 1) return (lineage[0] as Declaration).members;
   const members = new Map(lineage[0]?.members);
   for (const declaration of lineage.slice(1)) {
     for (const [member, own] of declaration.members) {
@@ -172,7 +176,7 @@ function membersOf(lineage: Declaration[]): Map<string | symbol, Annotations> {
 
 function isGenerator(type: Class, member: string | symbol): boolean {
   try {
-    const method = (type.prototype as Record<string | symbol, Branded>)[member];
+    const method = Reflect.get(type.prototype as object, member) as Branded;
     return method?.[Symbol.toStringTag] === 'AsyncGeneratorFunction';
   } catch {
     return false; // Another decorator has made it a getter that needs an instance.

@@ -1,6 +1,6 @@
 import { entry } from './entry';
 import { callSingleton, type Method } from './handler';
-import { respelled, type Id } from './id';
+import { canonical, respelled, type Id } from './id';
 import type { Class, Hooks, RouteInfo } from './message-context';
 import { observersIn, type Observer } from './observer';
 import { inOrder, type Endpoint, type Plugin } from './plugin';
@@ -48,10 +48,10 @@ export class RouteTable {
   /** The usual look-up: by the id as declared. With both spellings of each, a large map is slower. */
   readonly handlers = new Map<unknown, Route>();
   readonly plugins = new Map<Plugin['key'], Plugin>();
-  /** By the id as text. */
-  readonly #claims = new Map<string, RouteInfo>();
+  /** These three are by the canonical id. */
+  readonly #claims = new Map<Id, RouteInfo>();
   readonly #internal = new Map<unknown, Route>();
-  readonly #listeners = new Map<string, Listeners>();
+  readonly #listeners = new Map<Id, Listeners>();
   readonly #router: Router;
   readonly #fallback: Method | undefined;
   /** Missing when the global hooks have changed: many mounts in a row then share one rebuild. */
@@ -68,7 +68,7 @@ export class RouteTable {
   }
 
   handlerOf(id: Id): RouteInfo | undefined {
-    return this.#claims.get(String(id));
+    return this.#claims.get(canonical(id));
   }
 
   /** Replaces the plugin under a key, and returns the one that was there. */
@@ -103,7 +103,7 @@ export class RouteTable {
   find(id: Id, isFromClient: boolean): Route {
     const shared = this.build();
     const known = this.handlers.get(id) ?? this.handlers.get(respelled(id));
-    const internal = known || isFromClient ? undefined : this.#internal.get(String(id));
+    const internal = known || isFromClient ? undefined : this.#internal.get(canonical(id));
     return known ?? internal ?? (shared.unknown ??= this.#unknown(shared));
   }
 
@@ -116,11 +116,11 @@ export class RouteTable {
   }
 
   hasListeners(id: Id): boolean {
-    return this.#listeners.has(String(id));
+    return this.#listeners.has(canonical(id));
   }
 
   listeners(id: Id): Route[] {
-    const [shared, listeners] = [this.build(), this.#listeners.get(String(id))];
+    const [shared, listeners] = [this.build(), this.#listeners.get(canonical(id))];
     if (!listeners || listeners.routes) return listeners?.routes ?? [];
     return (listeners.routes = [...listeners.endpoints]
       .sort(
@@ -131,9 +131,9 @@ export class RouteTable {
 
   #add(endpoint: Endpoint, plugin: Plugin): void {
     const { info } = endpoint.registration;
-    if (!info.listener) return void this.#claims.set(String(info.id), info);
+    if (!info.listener) return void this.#claims.set(canonical(info.id), info);
     const none = (): Listeners => ({ endpoints: new Map(), routes: undefined });
-    const listeners = entry(this.#listeners, String(info.id), none);
+    const listeners = entry(this.#listeners, canonical(info.id), none);
     listeners.endpoints.set(endpoint, plugin);
     listeners.routes = undefined;
   }
@@ -142,13 +142,13 @@ export class RouteTable {
     const { id, listener } = endpoint.registration.info;
     if (!listener) {
       this.handlers.delete(id);
-      for (const map of [this.#claims, this.#internal]) map.delete(String(id));
+      for (const map of [this.#claims, this.#internal]) map.delete(canonical(id));
       return;
     }
-    const listeners = this.#listeners.get(String(id)) as Listeners;
+    const listeners = this.#listeners.get(canonical(id)) as Listeners;
     listeners.endpoints.delete(endpoint);
     listeners.routes = undefined;
-    if (listeners.endpoints.size === 0) this.#listeners.delete(String(id));
+    if (listeners.endpoints.size === 0) this.#listeners.delete(canonical(id));
   }
 
   #buildHandlers(plugin: Plugin, shared: Shared): void {
@@ -157,13 +157,14 @@ export class RouteTable {
       const { id, listener, internal } = endpoint.registration.info;
       if (listener) continue;
       const route = this.#routeTo(endpoint, owners, shared);
-      if (internal) this.#internal.set(String(id), route);
+      if (internal) this.#internal.set(canonical(id), route);
       else this.handlers.set(id, route);
     }
   }
 
   #routeTo(endpoint: Endpoint, owners: Plugin[], { hooks, steps }: Shared): Route {
-    const run = steps.toHandler(endpoint.call, hooks.concat(endpoint.hooks), endpoint.registration);
+    const all = endpoint.hooks.length === 0 ? hooks : hooks.concat(endpoint.hooks);
+    const run = steps.toHandler(endpoint.call, all, endpoint.registration);
     return this.#route(run, owners, endpoint);
   }
 

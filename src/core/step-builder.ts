@@ -1,5 +1,5 @@
 import { entry } from './entry';
-import { handlerStep, type Call } from './handler';
+import { callSingleton, handlerStep, type Call } from './handler';
 import type { Hooks } from './message-context';
 import type { Observer, Stage } from './observer';
 import { policyFailure } from './policies/policy';
@@ -15,6 +15,8 @@ export class StepBuilder {
   /** By kind, part and inner step. Weak, so that a plugin's steps go with it. */
   readonly #made = new Map<unknown, WeakMap<object, WeakMap<object, Step>>>();
   readonly #observers: readonly Observer[];
+  /** Most routes are like the one before, and need not even be looked up. */
+  #lastBare: { hooks: Hooks[]; step: Step } | undefined;
 
   constructor(observers: readonly Observer[]) {
     this.#observers = observers;
@@ -22,6 +24,9 @@ export class StepBuilder {
 
   toHandler(call: Call, hooks: Hooks[], registration?: Registration): Step {
     const { schemas = [], rules = [], policies = [], output } = registration ?? {};
+    const isBare = schemas.length + rules.length + policies.length === 0 && !output;
+    const last = this.#lastBare;
+    if (isBare && call === callSingleton && last?.hooks === hooks) return last.step;
     const recover = policies.length > 0 ? policyFailure : undefined;
     let step = this.#once('handler', call, output, () => handlerStep(call, output, recover));
     step = this.#withHooks('before', withBefore, step, hooks);
@@ -33,7 +38,9 @@ export class StepBuilder {
           : this.#staged(withSchema(next, schema, false), { kind: 'validation' }),
       step,
     );
-    return this.observed(step, hooks);
+    step = this.observed(step, hooks);
+    if (isBare && call === callSingleton) this.#lastBare = { hooks, step };
+    return step;
   }
 
   /** With only the hooks that see every outcome. */

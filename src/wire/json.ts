@@ -31,6 +31,7 @@ export class UnwritableValue extends TypeError {}
 /** `undefined` becomes `null`. Throws for what JSON cannot hold: a cycle, a BigInt, a function. */
 export function toJson(value: unknown): string {
   if (value === undefined) return 'null';
+  if (typeof value === 'number' && Number.isFinite(value)) return `${value}`;
   let text: string | undefined;
   try {
     text = JSON.stringify(value);
