@@ -138,7 +138,7 @@ export function createProgram(onStatus: (status: number) => void): Command {
 
   withProtocolFlags(withNatsFlags(program.command('send')))
     .description('make one call, and print its result or the items of its stream')
-    .argument('<url>', 'ws://, tcp://, http:// or nats://host:port')
+    .argument('<url>', 'ws://, tcp://, tls://, http:// or nats://host:port, or unix:///path')
     .argument('<id>', "the message's id")
     .argument('[json]', 'its payload')
     .option('--meta <name=value>', 'a value of its meta (repeatable)', collect)

@@ -87,9 +87,11 @@ export async function dispatchEach(
   messages: readonly (Message | undefined)[],
   options: DispatchAllOptions = {},
 ): Promise<MessageResponse[]> {
-  const { concurrency = 1, ...rest } = options;
-  // A handler's context may be given as the options, and a spread would miss its getters.
-  const shared = 'concurrency' in options ? rest : options;
+  const { concurrency = 1 } = options;
+  // The rest goes to each message. A spread would miss getters, as a handler's context has them.
+  const hidden = { concurrency: { value: undefined, enumerable: false } };
+  const shared =
+    'concurrency' in options ? (Object.create(options, hidden) as DispatchOptions) : options;
   if (!(Number.isInteger(concurrency) || concurrency === Infinity) || concurrency < 1) {
     throw new RangeError(`concurrency is ${show(concurrency)}: give a whole number from 1 up.`);
   }

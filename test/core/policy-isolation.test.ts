@@ -170,6 +170,12 @@ test('a close waits for a handler that a policy has answered for without abortin
   expect([response.unwrap(), log]).toEqual(['stale', ['ended']]);
 });
 
+test("a policy of the user's own can give the handler a store", async () => {
+  const execute = (work, signal) => sleep(1).then(() => user.run(7, () => work({ signal })));
+  const { front } = await stacked(Policy({ execute }));
+  expect((await front.dispatch(1, () => user.getStore())).unwrap()).toBe(7);
+});
+
 describe('on a stream', () => {
   const read = async (front, body, pause = 0) => {
     const all = [];

@@ -63,7 +63,9 @@ function inThisAsyncContext(): (task: () => void) => void {
 
 async function execute(policy: ExecutionPolicy, next: Call, context: Context): Promise<unknown> {
   const { running } = context;
-  const schedule = inThisAsyncContext();
+  // A policy of the user's own may set an async context on purpose, such as a transaction's.
+  const isCockatiels = 'onFailure' in policy;
+  const schedule = isCockatiels ? inThisAsyncContext() : undefined;
   const unfinished = new Set<Promise<unknown>>();
   let count = 0;
   let isStarting = true;
@@ -89,9 +91,10 @@ async function execute(policy: ExecutionPolicy, next: Call, context: Context): P
   };
   const work = ({ signal }: { signal: AbortSignal }): Promise<unknown> => {
     const attempt = context.fork(count++ > 0);
-    const done = isStarting
-      ? tryOnce(attempt)
-      : new Promise((resolve) => schedule(() => resolve(tryOnce(attempt))));
+    const done =
+      isStarting || !schedule
+        ? tryOnce(attempt)
+        : new Promise((resolve) => schedule(() => resolve(tryOnce(attempt))));
     unfinished.add(done);
     const stopListening = onAbort(signal, () => {
       attempt.stop(context.stopped ?? timeoutError());
@@ -105,7 +108,7 @@ async function execute(policy: ExecutionPolicy, next: Call, context: Context): P
 
   // Cockatiel counts an abort as a failure, and its bulkhead stalls at one. So it never sees the
   // caller's signal, which reaches the handler by way of the attempt. Other policies do see it.
-  const signal = 'onFailure' in policy ? new AbortController().signal : context.signal;
+  const signal = isCockatiels ? new AbortController().signal : context.signal;
   try {
     const result = policy.execute(work, signal);
     isStarting = false;

@@ -1,3 +1,5 @@
+import { serveMqtt } from 'pigeonhole/mqtt';
+import { messagePack } from 'pigeonhole/msgpack';
 import { serveNats } from 'pigeonhole/nats';
 import { telemetry } from 'pigeonhole/otel';
 import { scanControllers } from 'pigeonhole/scan';
@@ -5,6 +7,10 @@ import { serve } from 'pigeonhole/server';
 
 // Each line compiles only if the types of its entry point were lost.
 
+// @ts-expect-error -- a function is no string
+export const mqtt: string = serveMqtt;
+// @ts-expect-error -- a function is no string
+export const msgpack: string = messagePack;
 // @ts-expect-error -- a function is no string
 export const nats: string = serveNats;
 // @ts-expect-error -- a function is no string
