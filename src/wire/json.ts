@@ -59,14 +59,17 @@ export function payloadJson({ payload }: Outgoing): string | undefined {
   return payload === undefined ? undefined : toJson(payload);
 }
 
-const strictDecoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
+/** Made at first use, so that importing needs no `TextDecoder`. */
+let strictDecoder: InstanceType<typeof TextDecoder> | undefined;
 
 /** `undefined` if the bytes are not UTF-8. */
 export function decodeUtf8(bytes: Uint8Array): string | undefined {
   // A Buffer's own way is quicker, but puts U+FFFD in place of bad bytes.
   const text = 'readUInt8' in bytes ? bytes.toString() : '\uFFFD';
+  if (!text.includes('\uFFFD')) return text;
+  strictDecoder ??= new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
   try {
-    return text.includes('\uFFFD') ? strictDecoder.decode(bytes) : text;
+    return strictDecoder.decode(bytes);
   } catch {
     return undefined;
   }

@@ -1,4 +1,4 @@
-import { FrontController, MessageId, MessageListener, MessageType } from 'pigeonhole';
+import { FrontController, MessageId, MessageListener, MessageType, Use } from 'pigeonhole';
 import { codeOf, start } from '../support/front';
 import { gate, sleep, until } from '../support/waiting';
 
@@ -112,13 +112,13 @@ test('a mount reads no controller that is already there', async () => {
   const plugin = (id) => {
     @MessageType
     class Tenant {
-      @MessageId(id) answer() {
+      @MessageId(id) @Use({ before: () => undefined }) answer() {
         return id;
       }
     }
     return [Tenant];
   };
-  // Building a route reads each global hook.
+  // Building a route that has a hook of its own reads each global hook.
   const hooks = {
     get before() {
       reads++;
