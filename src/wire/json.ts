@@ -31,9 +31,9 @@ export class UnwritableValue extends TypeError {}
 /** `undefined` becomes `null`. Throws for what JSON cannot hold: a cycle, a BigInt, a function. */
 export function toJson(value: unknown): string {
   if (value === undefined) return 'null';
-  if (typeof value === 'number' && Number.isFinite(value)) return `${value}`;
   let text: string | undefined;
   try {
+    // Numbers too: V8 caches what `${number}` makes, so it piles up in the old generation.
     text = JSON.stringify(value);
   } catch (cause) {
     const problem = `The value cannot be written as JSON: ${describeCause(cause)}`;
