@@ -3,7 +3,7 @@ import type { ServeMqttOptions } from '../brokers/mqtt';
 import type { ServeNatsOptions } from '../brokers/nats';
 import { DEFAULT_CLOSE_TIMEOUT, finishesWithin } from '../core/deadline';
 import { nearMiss } from '../core/options';
-import { describeCause } from '../core/startup-error';
+import { describeCause } from '../core/registry/startup-error';
 import { FrontController, type FrontControllerOptions } from '../index';
 import { loadPlugins, scanControllers, type PluginOptions } from '../loading';
 import { ModuleLoader } from '../loading/module-loader';

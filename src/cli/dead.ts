@@ -1,5 +1,5 @@
-import { printable } from '../core/report';
 import type { DeadLetter, DeadLetters } from '../brokers/nats/queue/dead-letters';
+import { printable } from '../core/report';
 import { inspectQueue, type QueueFlags } from './nats-address';
 import { print } from './output';
 import { counted, paint, say } from './terminal';

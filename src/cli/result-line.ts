@@ -1,7 +1,7 @@
-import { show } from '../core/id';
-import { internalError } from '../core/message-error';
+import { show } from '../core/messages/id';
+import { internalError } from '../core/messages/message-error';
+import { failure, type MessageResponse } from '../core/messages/response';
 import { printable } from '../core/report';
-import { failure, type MessageResponse } from '../core/response';
 import { toJson } from '../wire/json';
 import { responseToJson } from '../wire/plain-response';
 import { paint, say } from './terminal';

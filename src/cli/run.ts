@@ -1,11 +1,11 @@
 import { open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
-import { backendOf } from '../core/backend';
 import { Cancellation } from '../core/cancellation';
-import { cancelledError } from '../core/refusals';
-import { describeCause } from '../core/startup-error';
-import { isLastItem } from '../core/stream-reader';
-import type { ItemSink } from '../core/streams';
+import { backendOf } from '../core/dispatch/backend';
+import { cancelledError } from '../core/messages/refusals';
+import { describeCause } from '../core/registry/startup-error';
+import type { ItemSink } from '../core/streams/pump';
+import { isLastItem } from '../core/streams/stream-reader';
 import {
   failure,
   success,

@@ -1,6 +1,6 @@
 import type { NatsClient } from '../brokers/nats';
 import { finishesWithin } from '../core/deadline';
-import { respelled, type Id } from '../core/id';
+import { respelled, type Id } from '../core/messages/id';
 import { printError } from '../core/report';
 import {
   failure,

@@ -1,4 +1,4 @@
-import { show } from './id';
+import { show } from './messages/id';
 import { checkOptions } from './options';
 
 /** A timer set for longer than this fires at once. */

@@ -1,4 +1,4 @@
-import { show } from './id';
+import { show } from './messages/id';
 import { printError, warning } from './report';
 
 /** Like `Partial`, but it takes `undefined` under `exactOptionalPropertyTypes` too. */

@@ -1,6 +1,6 @@
-import { show } from './id';
-import type { MessageContext } from './message-context';
-import { isThenable } from './thenable';
+import type { MessageContext } from './messages/context';
+import { show } from './messages/id';
+import { isThenable } from './messages/thenable';
 
 export type OnError = (error: unknown, context?: MessageContext) => unknown;
 

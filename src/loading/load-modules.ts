@@ -1,4 +1,5 @@
 import { basename } from 'node:path';
+import type { Class } from '../core/messages/context';
 import {
   lineageOf,
   observeDeclarations,
@@ -7,10 +8,9 @@ import {
   recordReplacement,
   replacedBy,
   type Declaration,
-} from '../core/declaration';
-import type { Class } from '../core/message-context';
-import { missingMessageType } from '../core/registry';
-import type { StartupProblem } from '../core/startup-error';
+} from '../core/registry/declaration';
+import { missingMessageType } from '../core/registry/registry';
+import type { StartupProblem } from '../core/registry/startup-error';
 import { failedToLoad } from './load-problem';
 import type { ModuleLoader } from './module-loader';
 import { decoratingFile, traceDecorating } from './origin';

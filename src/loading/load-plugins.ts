@@ -1,10 +1,10 @@
 import { readdirSync } from 'node:fs';
-import { backendOf } from '../core/backend';
-import type { FrontController } from '../core/front-controller';
-import { show } from '../core/id';
+import { backendOf } from '../core/dispatch/backend';
+import type { FrontController } from '../core/dispatch/front-controller';
+import { show } from '../core/messages/id';
 import { checkOptions } from '../core/options';
+import { StartupError } from '../core/registry/startup-error';
 import { runReported } from '../core/report';
-import { StartupError } from '../core/startup-error';
 import { MODULE, openFolder } from './find-files';
 import { FolderWatch } from './folder-watch';
 import { toPath } from './paths';

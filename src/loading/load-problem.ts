@@ -1,4 +1,4 @@
-import { describeCause, type StartupProblem } from '../core/startup-error';
+import { describeCause, type StartupProblem } from '../core/registry/startup-error';
 
 /** The usual reasons why a file does not load, as Node and esbuild word them. */
 const REMEDIES: [RegExp, string][] = [

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import nativePath, { type PlatformPath } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { show } from '../core/id';
+import { show } from '../core/messages/id';
 
 // A function that takes the platform's rules does so that Windows's can be tested anywhere.
 

@@ -1,8 +1,8 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { backendOf } from '../core/backend';
-import type { FrontController } from '../core/front-controller';
-import { describeCause, StartupError, type StartupProblem } from '../core/startup-error';
+import { backendOf } from '../core/dispatch/backend';
+import type { FrontController } from '../core/dispatch/front-controller';
+import { describeCause, StartupError, type StartupProblem } from '../core/registry/startup-error';
 import { openFolder } from './find-files';
 import { fingerprint, type FolderWatch } from './folder-watch';
 import { forgetTogether } from './module-cache';

@@ -1,7 +1,7 @@
 import { relative, sep } from 'node:path';
-import type { Class, HooksSource } from '../core/message-context';
-import { readRegistry } from '../core/registry';
-import { describeCause, StartupError, type StartupProblem } from '../core/startup-error';
+import type { Class, HooksSource } from '../core/messages/context';
+import { readRegistry } from '../core/registry/registry';
+import { describeCause, StartupError, type StartupProblem } from '../core/registry/startup-error';
 import { findFiles } from './find-files';
 import { loadModules } from './load-modules';
 import { nextVersion } from './module-cache';

@@ -1,7 +1,7 @@
-import type { Class } from '../core/message-context';
+import type { Class } from '../core/messages/context';
 import { checkOptions } from '../core/options';
-import { readRegistry } from '../core/registry';
-import { StartupError, type StartupProblem } from '../core/startup-error';
+import { readRegistry } from '../core/registry/registry';
+import { StartupError, type StartupProblem } from '../core/registry/startup-error';
 import { findFiles, openFolder } from './find-files';
 import { loadModules } from './load-modules';
 import { ModuleLoader } from './module-loader';

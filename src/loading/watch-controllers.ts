@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Class } from '../core/message-context';
+import type { Class } from '../core/messages/context';
 import { checkOptions } from '../core/options';
-import { readRegistry } from '../core/registry';
-import { describeCause, StartupError, type StartupProblem } from '../core/startup-error';
+import { readRegistry } from '../core/registry/registry';
+import { describeCause, StartupError, type StartupProblem } from '../core/registry/startup-error';
 import { findFiles, openFolder } from './find-files';
 import { ownsModuleSystem } from './host';
 import { ImportGraph } from './import-graph';

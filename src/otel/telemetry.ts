@@ -13,11 +13,11 @@ import {
   type Span,
   type UpDownCounter,
 } from '@opentelemetry/api';
-import type { Context } from '../core/context';
+import type { Context } from '../core/dispatch/invocation';
+import { OBSERVER, type Observer } from '../core/dispatch/observer';
 import { entry } from '../core/entry';
-import { OBSERVER, type Observer } from '../core/observer';
-import type { Hooks, MessageContext } from '../core/message-context';
-import type { MessageError } from '../core/message-error';
+import type { Hooks, MessageContext } from '../core/messages/context';
+import type { MessageError } from '../core/messages/message-error';
 
 const SCOPE = 'pigeonhole';
 

@@ -1,4 +1,4 @@
-import { show } from '../core/id';
+import { show } from '../core/messages/id';
 import {
   isSchema,
   plainIssues,
@@ -6,8 +6,8 @@ import {
   validatorOf,
   type Schema,
   type SchemaResult,
-} from '../core/schema';
-import { isThenable } from '../core/thenable';
+} from '../core/messages/schema';
+import { isThenable } from '../core/messages/thenable';
 
 export type Constructor =
   (abstract new (...parameters: never[]) => unknown) | BigIntConstructor | SymbolConstructor;

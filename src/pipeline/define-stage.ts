@@ -1,9 +1,9 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { show } from '../core/id';
+import { show } from '../core/messages/id';
+import { isSchema, type Schema } from '../core/messages/schema';
+import { isThenable, type Awaitable } from '../core/messages/thenable';
 import { checkOptions } from '../core/options';
 import { printError, warning } from '../core/report';
-import { isSchema, type Schema } from '../core/schema';
-import { isThenable, type Awaitable } from '../core/thenable';
 import { checkValue, type Constructor, type Side } from './declared-type';
 import { isEnd, type End, type StageContext } from './stage';
 

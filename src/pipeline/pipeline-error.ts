@@ -1,5 +1,5 @@
-import { show } from '../core/id';
-import { describeCause } from '../core/startup-error';
+import { show } from '../core/messages/id';
+import { describeCause } from '../core/registry/startup-error';
 
 /** Which stage of a pipeline. The index counts from 0. */
 export interface StagePlace {

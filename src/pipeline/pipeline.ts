@@ -1,6 +1,6 @@
+import { cancelledError } from '../core/messages/refusals';
 import { checkOptions } from '../core/options';
 import { retrySettings, type RetryOptions } from '../core/policies/retry';
-import { cancelledError } from '../core/refusals';
 import { checkSeams, indexOf, linkOf, PLAN, type Link, type Plan, type Subscriber } from './plan';
 import { Run } from './run';
 import { RunContext, type Shared } from './run-context';

@@ -1,4 +1,4 @@
-import { show } from '../core/id';
+import { show } from '../core/messages/id';
 import type { RetrySettings } from '../core/policies/retry';
 import { clash } from './declared-type';
 import { SIDES, type Sides } from './define-stage';

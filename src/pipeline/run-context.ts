@@ -1,4 +1,4 @@
-import { Context } from '../core/context';
+import { Context } from '../core/dispatch/invocation';
 import { reporter } from '../core/report';
 import { End, type StageContext } from './stage';
 

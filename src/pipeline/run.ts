@@ -1,10 +1,10 @@
-import { isAbortError } from '../core/context';
-import { show } from '../core/id';
-import { isMessageError } from '../core/message-error';
+import { isAbortError } from '../core/dispatch/invocation';
+import { show } from '../core/messages/id';
+import { isMessageError } from '../core/messages/message-error';
+import { cancelledError } from '../core/messages/refusals';
+import { isThenable } from '../core/messages/thenable';
 import { RetryBudget } from '../core/policies/retry';
-import { cancelledError } from '../core/refusals';
 import { runReported } from '../core/report';
-import { isThenable } from '../core/thenable';
 import { checkValue, isMismatch, mismatch } from './declared-type';
 import { PipelineError } from './pipeline-error';
 import type { Link, Plan, Subscriber } from './plan';

@@ -1,4 +1,4 @@
-import { brand, type Branded } from '../core/brand';
+import { brand, type Branded } from '../core/messages/brand';
 
 /** What a stage knows besides its input. */
 export interface StageContext<Resources = unknown> {

@@ -1,5 +1,4 @@
-import { show } from '../core/id';
-
+import { show } from '../core/messages/id';
 import type { Peer } from './protocol';
 
 const FORMS: Record<string, string> = { stdio: 'stdio', unix: 'unix:///path' };

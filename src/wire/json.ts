@@ -1,5 +1,5 @@
-import type { Id } from '../core/id';
-import { describeCause } from '../core/startup-error';
+import type { Id } from '../core/messages/id';
+import { describeCause } from '../core/registry/startup-error';
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);

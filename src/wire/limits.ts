@@ -1,6 +1,6 @@
 import { LONGEST_DELAY } from '../core/deadline';
-import { show } from '../core/id';
-import { expectedError, type MessageError } from '../core/message-error';
+import { show } from '../core/messages/id';
+import { expectedError, type MessageError } from '../core/messages/message-error';
 
 export const DEFAULT_MESSAGE_BYTES = 1024 * 1024;
 export const DEFAULT_DEPTH = 64;

@@ -1,5 +1,5 @@
-import { internalError } from '../core/message-error';
-import { failure, success, type MessageResponse } from '../core/response';
+import { internalError } from '../core/messages/message-error';
+import { failure, success, type MessageResponse } from '../core/messages/response';
 import { isRecord, toJson } from './json';
 
 // A response as plain JSON: {"ok":true,"value":...} or {"ok":false,"error":{code,message,data}}.

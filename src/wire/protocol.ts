@@ -1,6 +1,6 @@
-import type { Id } from '../core/id';
-import type { MessageError } from '../core/message-error';
-import type { MessageResponse } from '../core/response';
+import type { Id } from '../core/messages/id';
+import type { MessageError } from '../core/messages/message-error';
+import type { MessageResponse } from '../core/messages/response';
 import type { Bytes, Frame, Framing } from './framing/framing';
 import type { StreamWindow } from './streams';
 

@@ -1,12 +1,17 @@
 import { onAbort } from '../core/cancellation';
 import { checkTimeout, closeTimeout, finishesWithin, LONGEST_DELAY } from '../core/deadline';
-import { idOf } from '../core/definition';
-import type { CloseOptions, DispatchOptions } from '../core/dispatcher';
-import { isId } from '../core/id';
-import { isMessageError } from '../core/message-error';
-import { cancelledError, dispatcherClosed, invalidId, invalidPayload } from '../core/refusals';
-import { failure, type MessageResponse } from '../core/response';
-import { describeCause } from '../core/startup-error';
+import { idOf } from '../core/messages/definition';
+import type { CloseOptions, DispatchOptions } from '../core/messages/dispatcher';
+import { isId } from '../core/messages/id';
+import { isMessageError } from '../core/messages/message-error';
+import {
+  cancelledError,
+  dispatcherClosed,
+  invalidId,
+  invalidPayload,
+} from '../core/messages/refusals';
+import { failure, type MessageResponse } from '../core/messages/response';
+import { describeCause } from '../core/registry/startup-error';
 import { isMeta, type Outgoing } from './json';
 import { withLimits } from './limits';
 

@@ -1,6 +1,6 @@
-import { failure, success, type MessageResponse } from '../core/response';
-import { isLastItem, type StreamSource } from '../core/stream-reader';
-import type { ItemSink } from '../core/streams';
+import { failure, success, type MessageResponse } from '../core/messages/response';
+import type { ItemSink } from '../core/streams/pump';
+import { isLastItem, type StreamSource } from '../core/streams/stream-reader';
 import { tooLarge } from './limits';
 
 // Flow control for streams across any wire: the reader grants credit, and the writer spends it.

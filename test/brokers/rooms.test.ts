@@ -4,7 +4,7 @@ import { shareRooms } from 'pigeonhole/nats';
 import { connect } from 'pigeonhole/client';
 import { serve } from 'pigeonhole/server';
 import { decode, encode } from '../../src/brokers/nats/rooms/tagged-json';
-import { backendOf } from '../../src/core/backend';
+import { backendOf } from '../../src/core/dispatch/backend';
 import { codeOf, defer, start } from '../support/front';
 import { describeNats, handling, numbersTo, startBroker } from '../support/nats';
 import { aborted, until } from '../support/waiting';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { CODES } from '../../src/core/message-error';
+import { CODES } from '../../src/core/messages/message-error';
 import { DEFAULT_LIMITS } from '../../src/wire/server/options';
 import { cli, ROOT } from '../support/project';
 import { PAGES, textOf } from './pages';

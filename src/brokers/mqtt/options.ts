@@ -1,6 +1,6 @@
 import type { ConnectionOptions } from 'node:tls';
-import type { Target } from '../../core/definition';
-import { show } from '../../core/id';
+import type { Target } from '../../core/messages/definition';
+import { show } from '../../core/messages/id';
 import { checkOptions, type Optional } from '../../core/options';
 import { warning, type Report } from '../../core/report';
 import { DEFAULT_DEPTH, DEFAULT_MESSAGE_BYTES, withLimits } from '../../wire/limits';

@@ -1,12 +1,12 @@
 import type { IPublishPacket } from 'mqtt';
-import type { Backend } from '../../core/backend';
 import type { Cancellation } from '../../core/cancellation';
-import { show } from '../../core/id';
-import { CODES } from '../../core/message-error';
+import type { Backend } from '../../core/dispatch/backend';
+import { show } from '../../core/messages/id';
+import { CODES } from '../../core/messages/message-error';
+import { failure, success, type MessageResponse } from '../../core/messages/response';
+import { isThenable } from '../../core/messages/thenable';
+import { describeCause } from '../../core/registry/startup-error';
 import { printable, throttled } from '../../core/report';
-import { failure, success, type MessageResponse } from '../../core/response';
-import { describeCause } from '../../core/startup-error';
-import { isThenable } from '../../core/thenable';
 import { isDeeperThan, isLargerThan, tooDeep, tooLarge } from '../../wire/limits';
 import { responseToJson, writeOrFail } from '../../wire/plain-response';
 import { collectItems, discardItems } from '../../wire/streams';

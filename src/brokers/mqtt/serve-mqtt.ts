@@ -1,8 +1,8 @@
-import { backendOf, type Backend } from '../../core/backend';
 import { checkTimeout, DEFAULT_CLOSE_TIMEOUT, finishesWithin } from '../../core/deadline';
-import type { CloseOptions } from '../../core/dispatcher';
-import type { FrontController } from '../../core/front-controller';
-import { show } from '../../core/id';
+import { backendOf, type Backend } from '../../core/dispatch/backend';
+import type { FrontController } from '../../core/dispatch/front-controller';
+import type { CloseOptions } from '../../core/messages/dispatcher';
+import { show } from '../../core/messages/id';
 import { checkOptions } from '../../core/options';
 import { warning } from '../../core/report';
 import type { ConnectionStatus } from '../../wire/remote-calls';

@@ -1,4 +1,4 @@
-import { show } from '../../core/id';
+import { show } from '../../core/messages/id';
 import { throttled, warning, type Report } from '../../core/report';
 import type { Broker } from './broker';
 import type { Settings } from './options';

@@ -1,5 +1,5 @@
-import { idOf } from '../../core/definition';
-import { isId, show, type Id } from '../../core/id';
+import { idOf } from '../../core/messages/definition';
+import { isId, show, type Id } from '../../core/messages/id';
 import { isRecord } from '../../wire/json';
 import { isSendable, isWildcard, overlap, withoutOverlaps, type Levels } from './filters';
 

@@ -9,13 +9,13 @@ import {
   type NodeConnectionOptions,
 } from '@nats-io/transport-node';
 import { finishesWithin } from '../../core/deadline';
-import { expectedError, MessageError } from '../../core/message-error';
-import { runReported, throttled } from '../../core/report';
-import { describeCause } from '../../core/startup-error';
+import { expectedError, MessageError } from '../../core/messages/message-error';
 import type { Optional } from '../../core/options';
-import type { ConnectionStatus } from '../../wire/remote-calls';
-import { tooLarge } from '../../wire/limits';
+import { describeCause } from '../../core/registry/startup-error';
+import { runReported, throttled } from '../../core/report';
 import { lostInJson } from '../../wire/json';
+import { tooLarge } from '../../wire/limits';
+import type { ConnectionStatus } from '../../wire/remote-calls';
 import { Subjects } from './subjects';
 
 /** NATS's own options, such as `servers`, `token` and `tls`, go to its client as they are. */

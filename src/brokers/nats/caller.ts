@@ -1,9 +1,9 @@
 import type { Msg, Subscription } from '@nats-io/transport-node';
 import { DEFAULT_CLOSE_TIMEOUT, finishesWithin } from '../../core/deadline';
-import type { CloseOptions, DispatchOptions } from '../../core/dispatcher';
-import { cancelledError } from '../../core/refusals';
-import { failure, success, type MessageResponse } from '../../core/response';
-import { StreamReader } from '../../core/stream-reader';
+import type { CloseOptions, DispatchOptions } from '../../core/messages/dispatcher';
+import { cancelledError } from '../../core/messages/refusals';
+import { failure, success, type MessageResponse } from '../../core/messages/response';
+import { StreamReader } from '../../core/streams/stream-reader';
 import type { Outgoing } from '../../wire/json';
 import { RemoteCalls, type CallOptions } from '../../wire/remote-calls';
 import { creditedSource, STREAM_WINDOW } from '../../wire/streams';

@@ -1,10 +1,10 @@
-import type { Target } from '../../core/definition';
+import type { Target } from '../../core/messages/definition';
 import {
   createDispatcher,
   type CloseOptions,
   type PayloadArguments,
   type StreamingDispatcher,
-} from '../../core/dispatcher';
+} from '../../core/messages/dispatcher';
 import { reporter, throttled } from '../../core/report';
 import type { CallOptions, ConnectionStatus } from '../../wire/remote-calls';
 import { Broker, type BrokerOptions } from './broker';

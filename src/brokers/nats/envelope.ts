@@ -1,7 +1,7 @@
 import type { Msg } from '@nats-io/transport-node';
-import { isId, show } from '../../core/id';
-import { expectedError, type MessageError } from '../../core/message-error';
-import { failure, type MessageResponse } from '../../core/response';
+import { isId, show } from '../../core/messages/id';
+import { expectedError, type MessageError } from '../../core/messages/message-error';
+import { failure, type MessageResponse } from '../../core/messages/response';
 import {
   decodeUtf8,
   messageFields,

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import type { Msg } from '@nats-io/transport-node';
-import { show } from '../../core/id';
-import type { Registration } from '../../core/registry';
+import { show } from '../../core/messages/id';
+import type { Registration } from '../../core/registry/registry';
 import { throttled } from '../../core/report';
 import { isRecord } from '../../wire/json';
 import type { Broker } from './broker';

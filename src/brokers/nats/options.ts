@@ -1,5 +1,5 @@
 import type { NodeConnectionOptions } from '@nats-io/transport-node';
-import { show } from '../../core/id';
+import { show } from '../../core/messages/id';
 import { checkOptions } from '../../core/options';
 
 const CLIENT_OPTIONS = Object.keys({

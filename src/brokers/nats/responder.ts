@@ -1,12 +1,12 @@
 import type { Msg } from '@nats-io/transport-node';
 import { Cancellation } from '../../core/cancellation';
-import type { Id } from '../../core/id';
-import { failure, type MessageResponse } from '../../core/response';
-import type { Backend } from '../../core/backend';
-import { isPending } from '../../core/step';
+import type { Backend } from '../../core/dispatch/backend';
+import { isPending } from '../../core/dispatch/step';
+import type { Id } from '../../core/messages/id';
+import { failure, type MessageResponse } from '../../core/messages/response';
 import type { Outgoing } from '../../wire/json';
-import { responseToJson, writeOrFail } from '../../wire/plain-response';
 import { tooLarge } from '../../wire/limits';
+import { responseToJson, writeOrFail } from '../../wire/plain-response';
 import { collectItems, discardItems } from '../../wire/streams';
 import type { Broker } from './broker';
 import { openEnvelope, type StreamRequest } from './envelope';

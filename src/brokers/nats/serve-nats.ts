@@ -1,9 +1,9 @@
 import { checkTimeout, DEFAULT_CLOSE_TIMEOUT, finishesWithin } from '../../core/deadline';
-import type { CloseOptions } from '../../core/dispatcher';
-import { backendOf } from '../../core/backend';
-import type { FrontController } from '../../core/front-controller';
-import { DEFAULT_DEPTH, withLimits } from '../../wire/limits';
+import { backendOf } from '../../core/dispatch/backend';
+import type { FrontController } from '../../core/dispatch/front-controller';
+import type { CloseOptions } from '../../core/messages/dispatcher';
 import type { Optional } from '../../core/options';
+import { DEFAULT_DEPTH, withLimits } from '../../wire/limits';
 import type { ConnectionStatus } from '../../wire/remote-calls';
 import { Broker, type BrokerOptions } from './broker';
 import { checkNatsOptions } from './options';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { show, type Id } from '../../core/id';
+import { show, type Id } from '../../core/messages/id';
 
 /** The broker hangs up on a protocol line over 4 KiB, so longer text is replaced by its hash. */
 const LONGEST_TOKEN = 200;

@@ -1,7 +1,7 @@
 import type { Msg, Subscription } from '@nats-io/transport-node';
-import { isConnectionEvent } from '../../core/connection';
-import { idOf, type Target } from '../../core/definition';
-import type { Registration } from '../../core/registry';
+import { isConnectionEvent } from '../../core/messages/connection';
+import { idOf, type Target } from '../../core/messages/definition';
+import type { Registration } from '../../core/registry/registry';
 import type { Broker } from './broker';
 import { Namesakes } from './namesakes';
 import type { Responder } from './responder';

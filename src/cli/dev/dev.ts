@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { backendOf } from '../../core/backend';
+import { backendOf } from '../../core/dispatch/backend';
 import type { Server } from '../../wire/server';
 import { serveFolder, type ServeFlags } from '../serve';
 import { say } from '../terminal';

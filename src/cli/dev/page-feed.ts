@@ -1,5 +1,5 @@
 import type { WebSocket } from 'ws';
-import type { Connection } from '../../core/connection';
+import type { Connection } from '../../core/messages/connection';
 import type { AppView, Command, PresenceView, Update } from './feed';
 import { CAPACITY, type Recorder } from './recorder';
 import type { Sender } from './sender';

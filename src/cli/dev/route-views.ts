@@ -1,6 +1,6 @@
 import { relative } from 'node:path';
-import type { HooksSource, RouteInfo } from '../../core/message-context';
-import type { Registration } from '../../core/registry';
+import type { HooksSource, RouteInfo } from '../../core/messages/context';
+import type { Registration } from '../../core/registry/registry';
 import { jsonSchemaOf } from '../../wire/server/openrpc';
 import type { RouteView } from './feed';
 import { sampleOf } from './sample';

@@ -1,10 +1,10 @@
 import { TaskCancelledError } from 'cockatiel';
 import { onAbort } from '../cancellation';
-import type { Context } from '../context';
-import type { ClassOrMethodDecorator } from '../decorate';
-import type { Call } from '../handler';
-import { isMessageError } from '../message-error';
-import { failure } from '../response';
+import type { Call } from '../dispatch/handler-step';
+import type { Context } from '../dispatch/invocation';
+import { isMessageError } from '../messages/message-error';
+import { failure } from '../messages/response';
+import type { ClassOrMethodDecorator } from '../registry/both-modes';
 import {
   isTimeout,
   policyDecorator,

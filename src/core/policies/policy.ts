@@ -1,10 +1,10 @@
-import type { Context } from '../context';
-import { decorator, type ClassOrMethodDecorator } from '../decorate';
-import type { Call } from '../handler';
-import type { RouteInfo } from '../message-context';
-import { expectedError, type MessageError } from '../message-error';
-import type { MessageResponse } from '../response';
-import { describeCause } from '../startup-error';
+import type { Call } from '../dispatch/handler-step';
+import type { Context } from '../dispatch/invocation';
+import type { RouteInfo } from '../messages/context';
+import { expectedError, type MessageError } from '../messages/message-error';
+import type { MessageResponse } from '../messages/response';
+import { decorator, type ClassOrMethodDecorator } from '../registry/both-modes';
+import { describeCause } from '../registry/startup-error';
 
 /** Wraps the making of an instance and the call of its handler. */
 export interface RoutePolicy {

@@ -1,11 +1,11 @@
-import { isConnectionEvent } from '../connection';
-import type { Context } from '../context';
-import type { ClassOrMethodDecorator } from '../decorate';
+import type { Context } from '../dispatch/invocation';
 import { entry } from '../entry';
-import { show } from '../id';
-import type { MessageContext } from '../message-context';
+import { isConnectionEvent } from '../messages/connection';
+import type { MessageContext } from '../messages/context';
+import { show } from '../messages/id';
+import { failure } from '../messages/response';
 import { checkOptions } from '../options';
-import { failure } from '../response';
+import type { ClassOrMethodDecorator } from '../registry/both-modes';
 import { policyDecorator } from './policy';
 import { keyOf } from './serial';
 

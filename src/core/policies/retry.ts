@@ -1,13 +1,13 @@
 import { onAbort, type Cancellation } from '../cancellation';
-import type { Context } from '../context';
 import { backoff, LONGEST_DELAY } from '../deadline';
-import type { ClassOrMethodDecorator } from '../decorate';
-import type { Call } from '../handler';
-import { show } from '../id';
-import { isMessageError } from '../message-error';
+import type { Call } from '../dispatch/handler-step';
+import type { Context } from '../dispatch/invocation';
+import { show } from '../messages/id';
+import { isMessageError } from '../messages/message-error';
+import { isResponse } from '../messages/response';
+import { isThenable } from '../messages/thenable';
 import { checkOptions } from '../options';
-import { isResponse } from '../response';
-import { isThenable } from '../thenable';
+import type { ClassOrMethodDecorator } from '../registry/both-modes';
 import { policyDecorator, stopIfTimeout } from './policy';
 
 export interface RetryOptions {

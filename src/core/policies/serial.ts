@@ -1,12 +1,12 @@
-import { isConnectionEvent } from '../connection';
-import type { Context } from '../context';
-import type { ClassOrMethodDecorator } from '../decorate';
+import type { Call } from '../dispatch/handler-step';
+import type { Context } from '../dispatch/invocation';
 import { entry } from '../entry';
-import type { Call } from '../handler';
-import { show } from '../id';
-import type { MessageContext } from '../message-context';
-import { failure } from '../response';
-import { isThenable } from '../thenable';
+import { isConnectionEvent } from '../messages/connection';
+import type { MessageContext } from '../messages/context';
+import { show } from '../messages/id';
+import { failure } from '../messages/response';
+import { isThenable } from '../messages/thenable';
+import type { ClassOrMethodDecorator } from '../registry/both-modes';
 import { policyDecorator } from './policy';
 
 const MOST_WAITING = 10_000;

@@ -1,9 +1,9 @@
-import type { Context } from '../context';
 import { LONGEST_DELAY } from '../deadline';
-import type { ClassOrMethodDecorator } from '../decorate';
-import { show } from '../id';
-import type { ItemDeadline } from '../streams';
-import { isThenable } from '../thenable';
+import type { Context } from '../dispatch/invocation';
+import { show } from '../messages/id';
+import { isThenable } from '../messages/thenable';
+import type { ClassOrMethodDecorator } from '../registry/both-modes';
+import type { ItemDeadline } from '../streams/pump';
 import { isTimeout, policyDecorator } from './policy';
 
 /**

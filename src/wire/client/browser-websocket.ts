@@ -1,4 +1,4 @@
-import type { MessageError } from '../../core/message-error';
+import type { MessageError } from '../../core/messages/message-error';
 import type { WireConnection } from '../connection/connection';
 import type { Frame } from '../framing/framing';
 import {

@@ -1,22 +1,22 @@
-import { backendOf } from '../../core/backend';
-import type { CallOptions } from '../../core/connection';
 import { closeTimeout, finishesWithin } from '../../core/deadline';
-import type { PayloadOf, Target } from '../../core/definition';
+import { backendOf } from '../../core/dispatch/backend';
+import { entry } from '../../core/entry';
+import type { CallOptions } from '../../core/messages/connection';
+import type { PayloadOf, Target } from '../../core/messages/definition';
 import {
   createDispatcher,
   type CloseOptions,
   type PayloadArguments,
   type StreamingDispatcher,
-} from '../../core/dispatcher';
-import { entry } from '../../core/entry';
-import type { Id } from '../../core/id';
-import { expectedError } from '../../core/message-error';
+} from '../../core/messages/dispatcher';
+import type { Id } from '../../core/messages/id';
+import { expectedError } from '../../core/messages/message-error';
+import { dispatcherClosed } from '../../core/messages/refusals';
+import { failure, type MessageResponse } from '../../core/messages/response';
 import { checkCallOptions, checkOptions } from '../../core/options';
-import { dispatcherClosed } from '../../core/refusals';
 import { reporter, runReported, throttled, warning, type Report } from '../../core/report';
-import { failure, type MessageResponse } from '../../core/response';
-import { checkedId } from '../../core/rooms';
-import { StreamReader } from '../../core/stream-reader';
+import { checkedId } from '../../core/rooms/local-rooms';
+import { StreamReader } from '../../core/streams/stream-reader';
 import { CALL_OPTIONS } from '../connection/handle';
 import type { Endpoint } from '../connection/link';
 import { CONNECTION_LIMITS, DEFAULT_MESSAGE_BYTES, MOST_DEPTH, withLimits } from '../limits';

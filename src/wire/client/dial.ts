@@ -1,4 +1,4 @@
-import { expectedError, type MessageError } from '../../core/message-error';
+import { expectedError, type MessageError } from '../../core/messages/message-error';
 import type { Link } from '../connection/link';
 import type { Bytes, Frame } from '../framing/framing';
 import { decodeUtf8, isRecord } from '../json';

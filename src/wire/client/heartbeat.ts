@@ -1,4 +1,4 @@
-import { expectedError } from '../../core/message-error';
+import { expectedError } from '../../core/messages/message-error';
 import type { WireConnection } from '../connection/connection';
 import type { ClientLink } from './dial';
 

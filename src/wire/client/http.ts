@@ -1,7 +1,11 @@
 import { onAbort } from '../../core/cancellation';
-import { expectedError, isMessageError, type MessageError } from '../../core/message-error';
-import { failure } from '../../core/response';
-import { describeCause } from '../../core/startup-error';
+import {
+  expectedError,
+  isMessageError,
+  type MessageError,
+} from '../../core/messages/message-error';
+import { failure } from '../../core/messages/response';
+import { describeCause } from '../../core/registry/startup-error';
 import type { WireConnection } from '../connection/connection';
 import type { Exchanges } from '../connection/link';
 import type { Frame } from '../framing/framing';

@@ -1,6 +1,6 @@
-import type { FrontController } from '../../core/front-controller';
-import type { MessageError } from '../../core/message-error';
-import type { Awaitable } from '../../core/thenable';
+import type { FrontController } from '../../core/dispatch/front-controller';
+import type { MessageError } from '../../core/messages/message-error';
+import type { Awaitable } from '../../core/messages/thenable';
 import type { ProtocolOption } from '../protocol';
 import type { CallOptions, ConnectionStatus } from '../remote-calls';
 

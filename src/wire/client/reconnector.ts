@@ -1,8 +1,8 @@
 import { backoff, finishesWithin } from '../../core/deadline';
-import { expectedError, MessageError } from '../../core/message-error';
+import { expectedError, MessageError } from '../../core/messages/message-error';
 import { checkOptions } from '../../core/options';
+import { describeCause } from '../../core/registry/startup-error';
 import { runReported } from '../../core/report';
-import { describeCause } from '../../core/startup-error';
 import { parseAddress, transportOf } from '../address';
 import { WireConnection } from '../connection/connection';
 import type { Endpoint } from '../connection/link';

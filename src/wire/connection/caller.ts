@@ -1,10 +1,10 @@
-import type { CallOptions } from '../../core/connection';
-import type { DispatchOptions } from '../../core/dispatcher';
-import type { Id } from '../../core/id';
-import { expectedError, internalError, type MessageError } from '../../core/message-error';
-import { cancelledError } from '../../core/refusals';
-import { failure, type MessageResponse } from '../../core/response';
-import { StreamReader, type StreamSource } from '../../core/stream-reader';
+import type { CallOptions } from '../../core/messages/connection';
+import type { DispatchOptions } from '../../core/messages/dispatcher';
+import type { Id } from '../../core/messages/id';
+import { expectedError, internalError, type MessageError } from '../../core/messages/message-error';
+import { cancelledError } from '../../core/messages/refusals';
+import { failure, type MessageResponse } from '../../core/messages/response';
+import { StreamReader, type StreamSource } from '../../core/streams/stream-reader';
 import type { Frame } from '../framing/framing';
 import type { Outgoing } from '../json';
 import type { OutgoingMessage } from '../protocol';

@@ -1,6 +1,6 @@
-import { show, type Id } from '../../core/id';
-import type { Session } from '../../core/message-context';
-import { expectedError, internalError, type MessageError } from '../../core/message-error';
+import type { Session } from '../../core/messages/context';
+import { show, type Id } from '../../core/messages/id';
+import { expectedError, internalError, type MessageError } from '../../core/messages/message-error';
 import type { Bytes, Frame } from '../framing/framing';
 import { tooLarge } from '../limits';
 import type { Control, Peer, Protocol } from '../protocol';

@@ -1,6 +1,6 @@
-import { show } from '../../core/id';
-import { expectedError, internalError, isMessageError } from '../../core/message-error';
-import { failure, type MessageResponse } from '../../core/response';
+import { show } from '../../core/messages/id';
+import { expectedError, internalError, isMessageError } from '../../core/messages/message-error';
+import { failure, type MessageResponse } from '../../core/messages/response';
 import { dropPromise, isFrame, type Frame } from '../framing/framing';
 import { UnwritableValue } from '../json';
 import { isLargerThan, tooLarge } from '../limits';

@@ -1,6 +1,6 @@
-import type { MessageError } from '../../core/message-error';
-import { cancelledError } from '../../core/refusals';
-import { failure } from '../../core/response';
+import type { MessageError } from '../../core/messages/message-error';
+import { cancelledError } from '../../core/messages/refusals';
+import { failure } from '../../core/messages/response';
 import type { WireConnection } from './connection';
 import { checkedFrame } from './encoding';
 

@@ -1,8 +1,8 @@
-import type { CallOptions } from '../../core/connection';
-import { show } from '../../core/id';
-import { expectedError } from '../../core/message-error';
+import type { CallOptions } from '../../core/messages/connection';
+import { show } from '../../core/messages/id';
+import { expectedError } from '../../core/messages/message-error';
 import { checkCallOptions } from '../../core/options';
-import { checkedId, checkRoom, type Broadcast, type Member } from '../../core/rooms';
+import { checkedId, checkRoom, type Broadcast, type Member } from '../../core/rooms/local-rooms';
 import type { Frame } from '../framing/framing';
 import type { WireConnection } from './connection';
 import { encodeMessage, isSendersFault } from './encoding';

@@ -1,4 +1,4 @@
-import { expectedError, type MessageError } from '../../core/message-error';
+import { expectedError, type MessageError } from '../../core/messages/message-error';
 
 /** Waiting calls are refused when no running message has ended for this long. */
 const STALL_MILLISECONDS = 1000;

@@ -1,18 +1,18 @@
 import { Cancellation } from '../../core/cancellation';
-import type { Connection } from '../../core/connection';
-import type { Delivery } from '../../core/context';
-import { show } from '../../core/id';
-import type { Session } from '../../core/message-context';
+import type { Delivery } from '../../core/dispatch/invocation';
+import { isPending, type Outcome } from '../../core/dispatch/step';
+import type { Connection } from '../../core/messages/connection';
+import type { Session } from '../../core/messages/context';
+import { show } from '../../core/messages/id';
 import {
   expectedError,
   internalError,
   isMessageError,
   type MessageError,
-} from '../../core/message-error';
-import { cancelledError, unknownMessage } from '../../core/refusals';
-import { failure, success, type MessageResponse } from '../../core/response';
-import { isPending, type Outcome } from '../../core/step';
-import type { ItemSink } from '../../core/streams';
+} from '../../core/messages/message-error';
+import { cancelledError, unknownMessage } from '../../core/messages/refusals';
+import { failure, success, type MessageResponse } from '../../core/messages/response';
+import type { ItemSink } from '../../core/streams/pump';
 import type { Frame } from '../framing/framing';
 import { plainResponse } from '../plain-response';
 import type { IncomingMessage, Peer } from '../protocol';

@@ -1,9 +1,9 @@
-import type { Backend } from '../../core/backend';
 import { Cancellation } from '../../core/cancellation';
-import { Connected, Disconnected } from '../../core/connection';
-import type { Session } from '../../core/message-context';
-import { checkedId } from '../../core/rooms';
-import { endScopeBy } from '../../core/scopes';
+import type { Backend } from '../../core/dispatch/backend';
+import { Connected, Disconnected } from '../../core/messages/connection';
+import type { Session } from '../../core/messages/context';
+import { checkedId } from '../../core/rooms/local-rooms';
+import { endScopeBy } from '../../core/scopes/session-scope';
 import { discardItems } from '../streams';
 import type { WireConnection } from './connection';
 import { ConnectionHandle } from './handle';

@@ -1,8 +1,8 @@
-import type { Backend } from '../../core/backend';
-import type { Id } from '../../core/id';
-import type { MessageError } from '../../core/message-error';
+import type { Backend } from '../../core/dispatch/backend';
+import type { Id } from '../../core/messages/id';
+import type { MessageError } from '../../core/messages/message-error';
+import type { MessageResponse } from '../../core/messages/response';
 import type { Report } from '../../core/report';
-import type { MessageResponse } from '../../core/response';
 import type { Frame } from '../framing/framing';
 import type { ConnectionLimits } from '../limits';
 import type { OutgoingMessage } from '../protocol';

@@ -1,7 +1,7 @@
-import { show } from '../../core/id';
-import { isMessageError } from '../../core/message-error';
-import { failure, isResponse, success } from '../../core/response';
-import { isThenable } from '../../core/thenable';
+import { show } from '../../core/messages/id';
+import { isMessageError } from '../../core/messages/message-error';
+import { failure, isResponse, success } from '../../core/messages/response';
+import { isThenable } from '../../core/messages/thenable';
 import type { Bytes, Frame } from '../framing/framing';
 import { isMeta } from '../json';
 import { tooLarge, tooManyInBatch } from '../limits';

@@ -1,6 +1,6 @@
-import { expectedError, type MessageError } from '../../core/message-error';
-import { cancelledError } from '../../core/refusals';
-import { failure } from '../../core/response';
+import { expectedError, type MessageError } from '../../core/messages/message-error';
+import { cancelledError } from '../../core/messages/refusals';
+import { failure } from '../../core/messages/response';
 import { isDeeperThan, tooDeep } from '../limits';
 import type { Control, IncomingMessage } from '../protocol';
 import type { WireConnection } from './connection';

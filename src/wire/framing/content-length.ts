@@ -1,4 +1,4 @@
-import { expectedError } from '../../core/message-error';
+import { expectedError } from '../../core/messages/message-error';
 import { JSON_LINES, type Framing } from './framing';
 
 const MOST_HEADER_BYTES = 8192;

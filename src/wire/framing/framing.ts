@@ -1,7 +1,7 @@
-import { show } from '../../core/id';
-import { expectedError } from '../../core/message-error';
+import { show } from '../../core/messages/id';
+import { expectedError } from '../../core/messages/message-error';
+import { isThenable } from '../../core/messages/thenable';
 import { checkOptions } from '../../core/options';
-import { isThenable } from '../../core/thenable';
 
 /** A `Buffer` on Node, and a plain `Uint8Array` in a browser. */
 export type Bytes = typeof globalThis extends {

@@ -1,4 +1,4 @@
-import { expectedError } from '../../core/message-error';
+import { expectedError } from '../../core/messages/message-error';
 import { dropPromise, type FrameBounds, type Framing } from './framing';
 
 export interface FrameSink {

@@ -1,4 +1,4 @@
-import { show } from '../../core/id';
+import { show } from '../../core/messages/id';
 import { nearMiss } from '../../core/options';
 import { dropPromise } from '../framing/framing';
 import type { Peer, Protocol, ProtocolOption } from '../protocol';

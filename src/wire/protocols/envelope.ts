@@ -1,7 +1,7 @@
-import { isId, show } from '../../core/id';
-import { expectedError } from '../../core/message-error';
+import { isId, show } from '../../core/messages/id';
+import { expectedError } from '../../core/messages/message-error';
+import { failure, type MessageResponse } from '../../core/messages/response';
 import { checkOptions } from '../../core/options';
-import { failure, type MessageResponse } from '../../core/response';
 import { JSON_LINES } from '../framing/framing';
 import { fieldReader, isRecord, lostInJson, toJson, UnwritableValue } from '../json';
 import { plainResponse, responseFromJson } from '../plain-response';

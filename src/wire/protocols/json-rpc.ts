@@ -1,4 +1,4 @@
-import { failure } from '../../core/response';
+import { failure } from '../../core/messages/response';
 import { linesOrHeaders } from '../framing/content-length';
 import { JSON_LINES, type Bytes } from '../framing/framing';
 import { isRecord, lostInJson, toJson } from '../json';

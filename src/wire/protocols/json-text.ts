@@ -1,4 +1,4 @@
-import { expectedError, type MessageError } from '../../core/message-error';
+import { expectedError, type MessageError } from '../../core/messages/message-error';
 import { decodeUtf8 } from '../json';
 import type { Peer } from '../protocol';
 

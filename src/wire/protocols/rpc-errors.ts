@@ -1,5 +1,9 @@
-import { show } from '../../core/id';
-import { expectedError, type BuiltInCode, type MessageError } from '../../core/message-error';
+import { show } from '../../core/messages/id';
+import {
+  expectedError,
+  type BuiltInCode,
+  type MessageError,
+} from '../../core/messages/message-error';
 import { isRecord } from '../json';
 
 export const PARSE_ERROR = -32700;

@@ -1,6 +1,6 @@
-import { isId, show } from '../../core/id';
-import { expectedError } from '../../core/message-error';
-import { failure, success } from '../../core/response';
+import { isId, show } from '../../core/messages/id';
+import { expectedError } from '../../core/messages/message-error';
+import { failure, success } from '../../core/messages/response';
 import { isMeta, isRecord } from '../json';
 import { unreadableReply } from '../plain-response';
 import type { Decoded, IncomingMessage } from '../protocol';

@@ -1,6 +1,6 @@
-import { show } from '../../core/id';
+import { show } from '../../core/messages/id';
+import { failure } from '../../core/messages/response';
 import { checkOptions } from '../../core/options';
-import { failure } from '../../core/response';
 import type { Bytes, Frame } from '../framing/framing';
 import { tooManyInBatch } from '../limits';
 import type { Control, DecodeLimits, OutgoingMessage, Peer, Protocol } from '../protocol';

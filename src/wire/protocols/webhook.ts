@@ -1,8 +1,8 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { isId, type Id } from '../../core/id';
-import { expectedError, type MessageError } from '../../core/message-error';
+import { isId, type Id } from '../../core/messages/id';
+import { expectedError, type MessageError } from '../../core/messages/message-error';
+import type { Awaitable } from '../../core/messages/thenable';
 import { checkOptions } from '../../core/options';
-import type { Awaitable } from '../../core/thenable';
 import { lostInJson, toJson } from '../json';
 import type { Peer, Protocol } from '../protocol';
 import { parseJson, textOf, type Parsed } from './json-text';

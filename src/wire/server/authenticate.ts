@@ -1,8 +1,8 @@
 import { types } from 'node:util';
 import { finishesWithin } from '../../core/deadline';
-import { expectedError, isMessageError } from '../../core/message-error';
-import { isResponse } from '../../core/response';
-import type { Awaitable } from '../../core/thenable';
+import { expectedError, isMessageError } from '../../core/messages/message-error';
+import { isResponse } from '../../core/messages/response';
+import type { Awaitable } from '../../core/messages/thenable';
 import type { ConnectionRequest } from './peer';
 
 export type Authenticate = (

@@ -1,7 +1,7 @@
-import type { Backend } from '../../core/backend';
-import type { Delivery } from '../../core/context';
 import { finishesWithin } from '../../core/deadline';
-import { expectedError } from '../../core/message-error';
+import type { Backend } from '../../core/dispatch/backend';
+import type { Delivery } from '../../core/dispatch/invocation';
+import { expectedError } from '../../core/messages/message-error';
 import { throttled, type Report } from '../../core/report';
 import { CLOSING } from '../connection/connection';
 import type { Endpoint } from '../connection/link';

@@ -1,9 +1,9 @@
 import type { StandardJSONSchemaV1 } from '@standard-schema/spec';
-import { backendOf } from '../../core/backend';
-import type { FrontController } from '../../core/front-controller';
+import { backendOf } from '../../core/dispatch/backend';
+import type { FrontController } from '../../core/dispatch/front-controller';
+import type { Schema } from '../../core/messages/schema';
 import { checkOptions } from '../../core/options';
-import type { Registration } from '../../core/registry';
-import type { Schema } from '../../core/schema';
+import type { Registration } from '../../core/registry/registry';
 import { isRecord } from '../json';
 import { ComponentSchemas, type JsonSchema } from './openrpc-schemas';
 

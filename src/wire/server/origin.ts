@@ -1,7 +1,6 @@
 import { isIP } from 'node:net';
-import { show } from '../../core/id';
-import { expectedError, type MessageError } from '../../core/message-error';
-
+import { show } from '../../core/messages/id';
+import { expectedError, type MessageError } from '../../core/messages/message-error';
 import type { ConnectionRequest } from './peer';
 
 const LOOPBACK = /^(?:::1$|(?:::ffff:)?127\.)/;

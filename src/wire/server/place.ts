@@ -3,8 +3,8 @@ import {
   internalError,
   isMessageError,
   type MessageError,
-} from '../../core/message-error';
-import { failure } from '../../core/response';
+} from '../../core/messages/message-error';
+import { failure } from '../../core/messages/response';
 import { CLOSING, refusalNote, WireConnection } from '../connection/connection';
 import { checkedFrame } from '../connection/encoding';
 import type { Link, Owner } from '../connection/link';

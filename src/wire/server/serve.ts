@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { backendOf } from '../../core/backend';
-import { Disconnected } from '../../core/connection';
 import { closeTimeout } from '../../core/deadline';
-import type { CloseOptions } from '../../core/dispatcher';
-import type { FrontController } from '../../core/front-controller';
+import { backendOf } from '../../core/dispatch/backend';
+import type { FrontController } from '../../core/dispatch/front-controller';
+import { Disconnected } from '../../core/messages/connection';
+import type { CloseOptions } from '../../core/messages/dispatcher';
 import { parseAddress, transportOf } from '../address';
 import { handleFetch } from '../transports/fetch';
 import { handleRequest, httpTransport } from '../transports/http';

@@ -1,5 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
-import { expectedError, isMessageError } from '../../core/message-error';
+import { expectedError, isMessageError } from '../../core/messages/message-error';
 import type { WireConnection } from '../connection/connection';
 import { dropPromise, isFrame, lines, type Frame, type Framing } from '../framing/framing';
 import { HEAD_BYTES, Splitter, type FrameSink } from '../framing/splitter';

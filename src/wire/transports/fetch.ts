@@ -1,5 +1,5 @@
 import { onAbort } from '../../core/cancellation';
-import { internalError } from '../../core/message-error';
+import { internalError } from '../../core/messages/message-error';
 import type { Frame } from '../framing/framing';
 import type { ConnectionRequest } from '../server/peer';
 import { HttpExchange, type HttpSettings } from './http-exchange';

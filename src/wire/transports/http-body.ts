@@ -1,7 +1,7 @@
 import { promisify } from 'node:util';
 import { brotliDecompress, unzip } from 'node:zlib';
-import { show } from '../../core/id';
-import { expectedError } from '../../core/message-error';
+import { show } from '../../core/messages/id';
+import { expectedError } from '../../core/messages/message-error';
 import { tooLarge } from '../limits';
 import type { Peer } from '../protocol';
 import { charsetOf } from '../protocols/json-text';

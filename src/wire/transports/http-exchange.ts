@@ -1,5 +1,5 @@
-import { expectedError, internalError, type MessageError } from '../../core/message-error';
-import type { MessageResponse } from '../../core/response';
+import { expectedError, internalError, type MessageError } from '../../core/messages/message-error';
+import type { MessageResponse } from '../../core/messages/response';
 import { refusalNote, type WireConnection } from '../connection/connection';
 import type { Exchanges, Link, Reply } from '../connection/link';
 import { dropPromise, type Frame } from '../framing/framing';

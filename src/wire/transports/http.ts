@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { internalError } from '../../core/message-error';
+import { internalError } from '../../core/messages/message-error';
 import type { Frame } from '../framing/framing';
 import { toJson } from '../json';
 import { isDeeperThan, MOST_DEPTH, tooDeep } from '../limits';

@@ -1,5 +1,5 @@
 import type { Writable } from 'node:stream';
-import type { MessageError } from '../../core/message-error';
+import type { MessageError } from '../../core/messages/message-error';
 import type { WireConnection } from '../connection/connection';
 import type { Link } from '../connection/link';
 import type { Frame } from '../framing/framing';

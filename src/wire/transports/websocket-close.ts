@@ -1,4 +1,4 @@
-import { expectedError, type MessageError } from '../../core/message-error';
+import { expectedError, type MessageError } from '../../core/messages/message-error';
 
 // What a WebSocket's close code and reason say, whatever protocol it carried.
 

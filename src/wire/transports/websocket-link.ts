@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { WebSocket } from 'ws';
-import type { MessageError } from '../../core/message-error';
+import type { MessageError } from '../../core/messages/message-error';
 import type { WireConnection } from '../connection/connection';
 import type { Frame } from '../framing/framing';
 import { tooLarge } from '../limits';

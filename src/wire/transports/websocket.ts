@@ -1,8 +1,8 @@
 import { STATUS_CODES, type IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { WebSocketServer } from 'ws';
-import { show } from '../../core/id';
-import { expectedError } from '../../core/message-error';
+import { show } from '../../core/messages/id';
+import { expectedError } from '../../core/messages/message-error';
 import type { Clients } from '../server/clients';
 import type { OriginCheck } from '../server/origin';
 import { peerOf } from '../server/peer';

@@ -1,7 +1,7 @@
 import type { StoredMsg } from '@nats-io/jetstream';
-import { show, type Id } from '../../../core/id';
-import { MessageError } from '../../../core/message-error';
-import { describeCause } from '../../../core/startup-error';
+import { show, type Id } from '../../../core/messages/id';
+import { MessageError } from '../../../core/messages/message-error';
+import { describeCause } from '../../../core/registry/startup-error';
 import { isRecord, toJson } from '../../../wire/json';
 import { unavailable } from '../broker';
 import { jsonIn, openEnvelope } from '../envelope';

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expectedError, type MessageError } from '../../../core/message-error';
+import { expectedError, type MessageError } from '../../../core/messages/message-error';
 import { isRecord } from '../../../wire/json';
 import { jsonIn, openEnvelope } from '../envelope';
 import { DeadLetters } from './dead-letters';

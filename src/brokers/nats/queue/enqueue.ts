@@ -1,5 +1,5 @@
-import type { DispatchOptions } from '../../../core/dispatcher';
-import { show } from '../../../core/id';
+import type { DispatchOptions } from '../../../core/messages/dispatcher';
+import { show } from '../../../core/messages/id';
 import { checkOptions } from '../../../core/options';
 import type { Outgoing } from '../../../wire/json';
 import { envelopeOf } from '../envelope';

@@ -1,5 +1,5 @@
 import { nanos, type Msg, type Subscription } from '@nats-io/transport-node';
-import type { Id } from '../../../core/id';
+import type { Id } from '../../../core/messages/id';
 import type { Broker } from '../broker';
 import type { LaneKind } from '../subjects';
 import { Feed, type FeedHost } from './feed';

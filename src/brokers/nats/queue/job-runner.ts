@@ -1,9 +1,13 @@
 import { JetStreamApiCodes } from '@nats-io/jetstream';
-import type { Backend } from '../../../core/backend';
 import { Cancellation } from '../../../core/cancellation';
 import { finishesWithin } from '../../../core/deadline';
-import { show, type Id } from '../../../core/id';
-import { expectedError, type BuiltInCode, type MessageError } from '../../../core/message-error';
+import type { Backend } from '../../../core/dispatch/backend';
+import { show, type Id } from '../../../core/messages/id';
+import {
+  expectedError,
+  type BuiltInCode,
+  type MessageError,
+} from '../../../core/messages/message-error';
 import { throttled } from '../../../core/report';
 import { discardItems } from '../../../wire/streams';
 import { openEnvelope } from '../envelope';

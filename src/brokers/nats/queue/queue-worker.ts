@@ -1,8 +1,8 @@
 import type { Subscription } from '@nats-io/transport-node';
-import type { Backend } from '../../../core/backend';
-import type { Id } from '../../../core/id';
+import type { Backend } from '../../../core/dispatch/backend';
+import type { Id } from '../../../core/messages/id';
+import { describeCause } from '../../../core/registry/startup-error';
 import { warning } from '../../../core/report';
-import { describeCause } from '../../../core/startup-error';
 import type { Broker } from '../broker';
 import { censusReply, ROLL_CALL } from './census';
 import { DelayMover } from './delays';

@@ -1,4 +1,4 @@
-import type { Id } from '../../../core/id';
+import type { Id } from '../../../core/messages/id';
 import type { Broker } from '../broker';
 import { tokenOf } from '../subjects';
 import type { Feed } from './feed';

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { JetStreamClient, PubAck } from '@nats-io/jetstream';
 import { headers, RequestError } from '@nats-io/transport-node';
-import { MessageError } from '../../../core/message-error';
+import { MessageError } from '../../../core/messages/message-error';
 import { unavailable } from '../broker';
 import { laneName, type Place } from './lanes';
 import { hasCode, type Streams } from './streams';

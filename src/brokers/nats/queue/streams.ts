@@ -13,8 +13,8 @@ import {
   type StreamInfo,
 } from '@nats-io/jetstream';
 import { nanos } from '@nats-io/transport-node';
-import { show } from '../../../core/id';
-import { MessageError } from '../../../core/message-error';
+import { show } from '../../../core/messages/id';
+import { MessageError } from '../../../core/messages/message-error';
 import { unavailable, type Broker } from '../broker';
 import type { StreamKind } from '../subjects';
 

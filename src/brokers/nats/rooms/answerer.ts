@@ -1,9 +1,13 @@
 import type { Msg } from '@nats-io/transport-node';
-import type { CallOptions } from '../../../core/connection';
-import { isId } from '../../../core/id';
-import { internalError, isMessageError, type MessageError } from '../../../core/message-error';
-import type { MessageResponse } from '../../../core/response';
-import type { RoomHost } from '../../../core/rooms';
+import type { CallOptions } from '../../../core/messages/connection';
+import { isId } from '../../../core/messages/id';
+import {
+  internalError,
+  isMessageError,
+  type MessageError,
+} from '../../../core/messages/message-error';
+import type { MessageResponse } from '../../../core/messages/response';
+import type { RoomHost } from '../../../core/rooms/local-rooms';
 import { isMeta, isRecord } from '../../../wire/json';
 import type { Broker } from '../broker';
 import type { Answer } from './question';

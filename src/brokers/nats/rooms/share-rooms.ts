@@ -1,6 +1,6 @@
-import { backendOf } from '../../../core/backend';
 import { finishesWithin } from '../../../core/deadline';
-import type { FrontController } from '../../../core/front-controller';
+import { backendOf } from '../../../core/dispatch/backend';
+import type { FrontController } from '../../../core/dispatch/front-controller';
 import { Broker, type BrokerOptions } from '../broker';
 import { checkNatsOptions } from '../options';
 import { SharedRooms } from './shared-rooms';

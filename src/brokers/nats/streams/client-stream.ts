@@ -1,6 +1,6 @@
 import type { Msg } from '@nats-io/transport-node';
-import { failure, type MessageResponse } from '../../../core/response';
-import type { StreamReader } from '../../../core/stream-reader';
+import { failure, type MessageResponse } from '../../../core/messages/response';
+import type { StreamReader } from '../../../core/streams/stream-reader';
 import { isRecord } from '../../../wire/json';
 import { checkedEnd, STREAM_WINDOW } from '../../../wire/streams';
 import type { Broker } from '../broker';

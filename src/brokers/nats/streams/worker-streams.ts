@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { Msg } from '@nats-io/transport-node';
-import type { Backend } from '../../../core/backend';
 import { Cancellation } from '../../../core/cancellation';
-import type { Id } from '../../../core/id';
-import { internalError, isMessageError } from '../../../core/message-error';
-import { failure, type MessageResponse } from '../../../core/response';
-import { promised } from '../../../core/step';
-import type { ItemSink } from '../../../core/streams';
+import type { Backend } from '../../../core/dispatch/backend';
+import { promised } from '../../../core/dispatch/step';
+import type { Id } from '../../../core/messages/id';
+import { internalError, isMessageError } from '../../../core/messages/message-error';
+import { failure, type MessageResponse } from '../../../core/messages/response';
+import type { ItemSink } from '../../../core/streams/pump';
 import { isRecord, toJson, type Outgoing } from '../../../wire/json';
 import { tooLarge } from '../../../wire/limits';
 import { STREAM_WINDOW, StreamWriter } from '../../../wire/streams';

@@ -1,4 +1,4 @@
-import { isMessageError } from '../../../core/message-error';
+import { isMessageError } from '../../../core/messages/message-error';
 import type { Parsed } from '../json-text';
 import { concatenated, Cursor } from './format';
 import { newPackr } from './load-msgpackr';

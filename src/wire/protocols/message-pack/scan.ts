@@ -1,4 +1,4 @@
-import { expectedError, type MessageError } from '../../../core/message-error';
+import { expectedError, type MessageError } from '../../../core/messages/message-error';
 import { tooDeep } from '../../limits';
 import { Cursor, EXTENSIONS } from './format';
 

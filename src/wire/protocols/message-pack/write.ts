@@ -1,4 +1,4 @@
-import { describeCause } from '../../../core/startup-error';
+import { describeCause } from '../../../core/registry/startup-error';
 import { UnwritableValue } from '../../json';
 import { MOST_DEPTH } from '../../limits';
 import { concatenated, EXTENSIONS, headerOf } from './format';

@@ -1,7 +1,7 @@
-import type { Context } from './context';
-import { isResponse, success } from './response';
-import { plainIssues, summarise, validatorOf, type SchemaResult } from './schema';
-import { isThenable } from './thenable';
+import type { Context } from '../dispatch/invocation';
+import { isResponse, success } from '../messages/response';
+import { plainIssues, summarise, validatorOf, type SchemaResult } from '../messages/schema';
+import { isThenable } from '../messages/thenable';
 
 /** Where the items of a stream go. */
 export interface ItemSink {

@@ -1,10 +1,7 @@
-import { optionMistakes } from './annotation-checks';
-import { BACKEND, type Backend } from './backend';
-import type { Connection } from './connection';
-import type { Context, Delivery } from './context';
-import { closeTimeout, finishesWithin } from './deadline';
-import type { Mistake } from './declaration';
-import type { ItemOf, ResultOf, Target } from './definition';
+import { closeTimeout, finishesWithin } from '../deadline';
+import type { Connection } from '../messages/connection';
+import type { Class, HooksSource, MessageContext, RouteInfo, Session } from '../messages/context';
+import type { ItemOf, ResultOf, Target } from '../messages/definition';
 import {
   dispatchEach,
   type CheckedMessages,
@@ -15,20 +12,23 @@ import {
   type PayloadArguments,
   type Responses,
   type StreamingDispatcher,
-} from './dispatcher';
-import { show } from './id';
-import { Lifecycle, type Resolve } from './lifecycle';
-import type { Class, HooksSource, MessageContext, RouteInfo, Session } from './message-context';
+} from '../messages/dispatcher';
+import { show } from '../messages/id';
+import type { MessageResponse } from '../messages/response';
+import { checkCallOptions } from '../options';
+import { optionMistakes } from '../registry/checks';
+import type { Mistake } from '../registry/declaration';
+import { readRegistry, record } from '../registry/registry';
+import { reporter, type OnError } from '../report';
+import type { Rooms } from '../rooms/local-rooms';
+import { Lifecycle, type Resolve } from '../scopes/lifecycle';
+import { streamLocally } from '../streams/stream-reader';
+import { BACKEND, type Backend } from './backend';
+import type { Context, Delivery } from './invocation';
 import { Mounts } from './mounts';
-import { checkCallOptions } from './options';
 import { heed } from './plugin';
-import { readRegistry, record } from './registry';
-import { reporter, type OnError } from './report';
-import type { MessageResponse } from './response';
-import type { Rooms } from './rooms';
 import { backendOver, Router } from './router';
 import { promised } from './step';
-import { streamLocally } from './stream-reader';
 
 export interface FrontControllerOptions {
   /** Classes that carry `@MessageType`, from `scanControllers` or listed by hand. */

@@ -1,5 +1,5 @@
-import type { Context } from './context';
-import { failure, type MessageResponse } from './response';
+import { failure, type MessageResponse } from '../messages/response';
+import type { Context } from './invocation';
 
 /** A promise only once some user's code has returned one. It never rejects. */
 export type Outcome = MessageResponse | Promise<MessageResponse>;

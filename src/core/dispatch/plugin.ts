@@ -1,18 +1,18 @@
-import { classMistakes, hooksMistakes } from './annotation-checks';
-import { fileOf } from './declaration';
-import { callOf, checkedMethod, type Call, type Method } from './handler';
-import type { Lifecycle } from './lifecycle';
-import type { Class, Hooks, HooksSource } from './message-context';
-import { record, type Registration, type Registry } from './registry';
-import { warning, type Report } from './report';
-import { Instances } from './scopes';
+import type { Class, Hooks, HooksSource } from '../messages/context';
+import { classMistakes, hooksMistakes } from '../registry/checks';
+import { fileOf } from '../registry/declaration';
+import { record, type Registration, type Registry } from '../registry/registry';
 import {
   describeCause,
   describePlace,
   StartupError,
   type Place,
   type StartupProblem,
-} from './startup-error';
+} from '../registry/startup-error';
+import { warning, type Report } from '../report';
+import type { Lifecycle } from '../scopes/lifecycle';
+import { Instances } from '../scopes/session-scope';
+import { callOf, checkedMethod, type Call, type Method } from './handler-step';
 
 /** A registration whose instances exist. It lacks only the global hooks, which may change. */
 export interface Endpoint {

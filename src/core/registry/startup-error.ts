@@ -1,5 +1,5 @@
-import { brand, type Branded } from './brand';
-import { show } from './id';
+import { brand, type Branded } from '../messages/brand';
+import { show } from '../messages/id';
 
 /** One reason why start-up, a scan or a mount was refused. */
 export interface StartupProblem {

@@ -1,12 +1,18 @@
-import type { Context } from './context';
-import { show } from './id';
-import type { Hooks } from './message-context';
-import { invalidPayload } from './refusals';
-import type { Rule } from './registry';
-import { isResponse, type MessageResponse } from './response';
-import { plainIssues, validatorOf, type Issue, type Schema, type SchemaResult } from './schema';
+import type { Hooks } from '../messages/context';
+import { show } from '../messages/id';
+import { invalidPayload } from '../messages/refusals';
+import { isResponse, type MessageResponse } from '../messages/response';
+import {
+  plainIssues,
+  validatorOf,
+  type Issue,
+  type Schema,
+  type SchemaResult,
+} from '../messages/schema';
+import { isThenable } from '../messages/thenable';
+import type { Rule } from '../registry/registry';
+import type { Context } from './invocation';
 import { isPending, promised, unlessStopped, wait, type Outcome, type Step } from './step';
-import { isThenable } from './thenable';
 
 // The steps around a handler. In each the usual case is kept short enough for V8 to inline.
 

@@ -1,14 +1,14 @@
-import { hooksMistakes } from './annotation-checks';
-import { finishesWithin } from './deadline';
-import { show } from './id';
-import type { Class, Hooks, HooksSource } from './message-context';
-import { expectedError } from './message-error';
+import { finishesWithin } from '../deadline';
+import type { Class, Hooks, HooksSource } from '../messages/context';
+import { show } from '../messages/id';
+import { expectedError } from '../messages/message-error';
+import { hooksMistakes } from '../registry/checks';
+import { readRegistry, record } from '../registry/registry';
+import { StartupError } from '../registry/startup-error';
+import { Instances } from '../scopes/session-scope';
 import { heed, hooksFrom, startPlugin, type Plugin } from './plugin';
-import { readRegistry, record } from './registry';
 import type { Router } from './router';
-import type { RunningMessage } from './running';
-import { Instances } from './scopes';
-import { StartupError } from './startup-error';
+import type { RunningMessage } from './running-messages';
 
 /** Adds, replaces and removes plugins, and disposes each once its last message has ended. */
 export class Mounts {

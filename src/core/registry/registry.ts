@@ -1,6 +1,13 @@
-import { mistakesIn } from './annotation-checks';
-import type { Branded } from './brand';
-import { isConnectionEvent } from './connection';
+import type { Branded } from '../messages/brand';
+import { isConnectionEvent } from '../messages/connection';
+import type { Class, HooksSource, RouteInfo } from '../messages/context';
+import { idOf, isDefinition } from '../messages/definition';
+import { canonical, isId, show, type Id } from '../messages/id';
+import { isSchema, type Schema } from '../messages/schema';
+import type { Awaitable } from '../messages/thenable';
+import { adapted, type ExecutionPolicy } from '../policies/cockatiel';
+import type { RoutePolicy } from '../policies/policy';
+import { mistakesIn } from './checks';
 import {
   fileOf,
   lineageOf,
@@ -9,14 +16,7 @@ import {
   type Declaration,
   type Mistake,
 } from './declaration';
-import { idOf, isDefinition } from './definition';
-import { canonical, isId, show, type Id } from './id';
-import type { Class, HooksSource, RouteInfo } from './message-context';
-import { adapted, type ExecutionPolicy } from './policies/cockatiel';
-import type { RoutePolicy } from './policies/policy';
-import { isSchema, type Schema } from './schema';
 import { describePlace, type Place, type StartupProblem } from './startup-error';
-import type { Awaitable } from './thenable';
 
 export type Rule = (payload: unknown) => Awaitable<unknown>;
 

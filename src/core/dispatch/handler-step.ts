@@ -1,13 +1,19 @@
-import type { Context } from './context';
-import type { Instance } from './lifecycle';
-import type { MessageContext } from './message-context';
-import type { Registration } from './registry';
-import { isResponse, success, type MessageResponse } from './response';
-import { plainIssues, summarise, validatorOf, type Schema, type SchemaResult } from './schema';
-import type { Instances } from './scopes';
+import type { MessageContext } from '../messages/context';
+import { isResponse, success, type MessageResponse } from '../messages/response';
+import {
+  plainIssues,
+  summarise,
+  validatorOf,
+  type Schema,
+  type SchemaResult,
+} from '../messages/schema';
+import { isThenable } from '../messages/thenable';
+import type { Registration } from '../registry/registry';
+import type { Instance } from '../scopes/lifecycle';
+import type { Instances } from '../scopes/session-scope';
+import { streamed } from '../streams/pump';
+import type { Context } from './invocation';
 import { unlessStopped, wait, type Continuation, type Step } from './step';
-import { streamed } from './streams';
-import { isThenable } from './thenable';
 
 /** Runs a handler on the right instance. It returns, throws or rejects as the handler does. */
 export type Call = (context: Context) => unknown;

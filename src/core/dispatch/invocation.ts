@@ -1,15 +1,15 @@
-import { Cancellation } from './cancellation';
-import type { Connection } from './connection';
-import type { StreamingDispatcher } from './dispatcher';
-import type { Id } from './id';
-import type { MessageContext, RouteInfo, Session } from './message-context';
-import { internalError, isMessageError, type MessageError } from './message-error';
-import { cancelledError } from './refusals';
-import { failure, type MessageResponse } from './response';
-import type { Rooms } from './rooms';
-import type { Route } from './routes';
-import { RunningMessage } from './running';
-import type { ItemDeadline, ItemSink } from './streams';
+import { Cancellation } from '../cancellation';
+import type { Connection } from '../messages/connection';
+import type { MessageContext, RouteInfo, Session } from '../messages/context';
+import type { StreamingDispatcher } from '../messages/dispatcher';
+import type { Id } from '../messages/id';
+import { internalError, isMessageError, type MessageError } from '../messages/message-error';
+import { cancelledError } from '../messages/refusals';
+import { failure, type MessageResponse } from '../messages/response';
+import type { Rooms } from '../rooms/local-rooms';
+import type { ItemDeadline, ItemSink } from '../streams/pump';
+import type { Route } from './route-table';
+import { RunningMessage } from './running-messages';
 
 /** What arrives with a message besides its payload. */
 export interface Delivery {

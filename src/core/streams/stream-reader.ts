@@ -1,8 +1,8 @@
-import { Cancellation, onAbort } from './cancellation';
-import type { ItemSink } from './streams';
-import { cancelledError } from './refusals';
-import { failure, success, type MessageResponse } from './response';
-import { promised, type Outcome } from './step';
+import { Cancellation, onAbort } from '../cancellation';
+import { promised, type Outcome } from '../dispatch/step';
+import { cancelledError } from '../messages/refusals';
+import { failure, success, type MessageResponse } from '../messages/response';
+import type { ItemSink } from './pump';
 
 /** The end that makes the items, as a reader sees it. */
 export interface StreamSource {

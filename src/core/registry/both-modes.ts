@@ -1,5 +1,5 @@
+import type { MessageContext } from '../messages/context';
 import { declarationOn, noAnnotations, type Annotations, type Declaration } from './declaration';
-import type { MessageContext } from './message-context';
 
 export type AnyClass = abstract new (...parameters: never[]) => unknown;
 

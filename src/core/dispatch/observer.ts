@@ -1,7 +1,7 @@
-import type { Connection } from './connection';
-import type { Context } from './context';
-import type { Id } from './id';
-import type { Hooks } from './message-context';
+import type { Connection } from '../messages/connection';
+import type { Hooks } from '../messages/context';
+import type { Id } from '../messages/id';
+import type { Context } from './invocation';
 import type { Step } from './step';
 
 /** One stage on a route, with the hooks that it runs, if any. */

@@ -1,11 +1,11 @@
-import { entry } from './entry';
-import { callSingleton, handlerStep, type Call } from './handler';
-import type { Hooks } from './message-context';
+import { entry } from '../entry';
+import type { Hooks } from '../messages/context';
+import { policyFailure } from '../policies/policy';
+import type { Registration } from '../registry/registry';
+import { callSingleton, handlerStep, type Call } from './handler-step';
+import { withAfter, withAround, withBefore, withRules, withSchema } from './hook-steps';
 import type { Observer, Stage } from './observer';
-import { policyFailure } from './policies/policy';
-import type { Registration } from './registry';
 import { cancellable, type Step } from './step';
-import { withAfter, withAround, withBefore, withRules, withSchema } from './steps';
 
 /**
  * Joins steps from the inside out. Routes that have the same steps share them, which keeps

@@ -1,9 +1,9 @@
+import type { Rooms } from '../rooms/local-rooms';
 import type { Connection } from './connection';
 import type { Target } from './definition';
 import type { PayloadArguments, StreamingDispatcher } from './dispatcher';
 import type { Id } from './id';
 import type { MessageResponse } from './response';
-import type { Rooms } from './rooms';
 import type { Awaitable } from './thenable';
 
 /** How long a controller lives: the whole run, one message or one connection. */

@@ -1,5 +1,5 @@
 import type {} from 'reflect-metadata';
-import type { Scope } from './message-context';
+import type { Scope } from '../messages/context';
 
 // Each load of reflect-metadata replaces the one before and is kept for ever, so a plugin's own
 // copy must not load it again.

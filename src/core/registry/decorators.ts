@@ -1,5 +1,9 @@
-import { optionMistakes } from './annotation-checks';
-import type { Mistake } from './declaration';
+import type { Hooks, HooksSource, MessageContext, Scope } from '../messages/context';
+import type { MessageDefinition, ParsedOf, ReturnedOf, Target } from '../messages/definition';
+import { show } from '../messages/id';
+import type { MessageResponse } from '../messages/response';
+import type { Schema } from '../messages/schema';
+import type { Awaitable } from '../messages/thenable';
 import {
   decorator,
   siteOf,
@@ -7,13 +11,9 @@ import {
   type AnyHandler,
   type ClassOrMethodDecorator,
   type HandlerDecorator,
-} from './decorate';
-import type { MessageDefinition, ParsedOf, ReturnedOf, Target } from './definition';
-import { show } from './id';
-import type { Hooks, HooksSource, MessageContext, Scope } from './message-context';
-import type { MessageResponse } from './response';
-import type { Schema } from './schema';
-import type { Awaitable } from './thenable';
+} from './both-modes';
+import { optionMistakes } from './checks';
+import type { Mistake } from './declaration';
 
 const SCOPES: readonly unknown[] = ['singleton', 'request', 'session'] satisfies Scope[];
 

@@ -1,8 +1,8 @@
-import { onAbort, type Cancellation } from './cancellation';
-import { entry } from './entry';
+import { onAbort, type Cancellation } from '../cancellation';
+import { entry } from '../entry';
+import type { Class, MessageContext, Session } from '../messages/context';
+import { expectedError } from '../messages/message-error';
 import type { Instance, Lifecycle } from './lifecycle';
-import type { Class, MessageContext, Session } from './message-context';
-import { expectedError } from './message-error';
 
 interface Slot {
   instance: Promise<Instance>;

@@ -1,14 +1,14 @@
-import { entry } from './entry';
-import { callSingleton, type Method } from './handler';
-import { canonical, respelled, type Id } from './id';
-import type { Class, Hooks, RouteInfo } from './message-context';
+import { entry } from '../entry';
+import type { Class, Hooks, RouteInfo } from '../messages/context';
+import { canonical, respelled, type Id } from '../messages/id';
+import { invalidId, unknownMessage } from '../messages/refusals';
+import type { Schema } from '../messages/schema';
+import { callSingleton, type Method } from './handler-step';
 import { observersIn, type Observer } from './observer';
 import { inOrder, type Endpoint, type Plugin } from './plugin';
-import { invalidId, unknownMessage } from './refusals';
+import { StepBuilder } from './route-builder';
 import type { Router } from './router';
-import type { Schema } from './schema';
 import type { Step } from './step';
-import { StepBuilder } from './step-builder';
 
 /** Where a message goes. It is data, so that routes with the same steps share one function. */
 export interface Route {

@@ -1,6 +1,6 @@
-import { onAbort } from './cancellation';
-import type { Context } from './context';
-import { cancelledError } from './refusals';
+import { onAbort } from '../cancellation';
+import { cancelledError } from '../messages/refusals';
+import type { Context } from './invocation';
 
 /**
  * A message that waits on users' promises. Each wait holds it, so its controllers stay alive even

@@ -1,10 +1,10 @@
-import type { Delivery } from './context';
-import { show, type Id } from './id';
+import { show, type Id } from '../messages/id';
+import type { MessageResponse } from '../messages/response';
+import type { Registration } from '../registry/registry';
+import type { Report } from '../report';
+import type { LocalRooms } from '../rooms/local-rooms';
+import type { Delivery } from './invocation';
 import type { Observer } from './observer';
-import type { Registration } from './registry';
-import type { Report } from './report';
-import type { MessageResponse } from './response';
-import type { LocalRooms } from './rooms';
 import type { Outcome } from './step';
 
 /** All that a transport, a broker or the plugin loader may ask of a front controller. */

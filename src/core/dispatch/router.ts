@@ -1,19 +1,23 @@
+import { isConnectionEvent } from '../messages/connection';
+import { idOf } from '../messages/definition';
+import {
+  createDispatcher,
+  type CloseOptions,
+  type StreamingDispatcher,
+} from '../messages/dispatcher';
+import { isId, show, type Id } from '../messages/id';
+import { dispatcherClosed, invalidId } from '../messages/refusals';
+import { failure, type MessageResponse } from '../messages/response';
+import { warning, type Report } from '../report';
+import { LocalRooms, roomsOver, type Rooms } from '../rooms/local-rooms';
+import type { Lifecycle } from '../scopes/lifecycle';
+import { streamLocally } from '../streams/stream-reader';
 import type { Backend } from './backend';
-import { isConnectionEvent } from './connection';
-import { Context, type Delivery } from './context';
-import { idOf } from './definition';
-import { createDispatcher, type CloseOptions, type StreamingDispatcher } from './dispatcher';
-import type { Method } from './handler';
-import { isId, show, type Id } from './id';
-import type { Lifecycle } from './lifecycle';
-import { dispatcherClosed, invalidId } from './refusals';
-import { warning, type Report } from './report';
-import { failure, type MessageResponse } from './response';
-import { LocalRooms, roomsOver, type Rooms } from './rooms';
-import { RouteTable } from './routes';
-import { RunningMessages } from './running';
+import type { Method } from './handler-step';
+import { Context, type Delivery } from './invocation';
+import { RouteTable } from './route-table';
+import { RunningMessages } from './running-messages';
 import { promised, type Outcome } from './step';
-import { streamLocally } from './stream-reader';
 
 /** How many messages may wait for one another through `context.dispatcher`. */
 const MOST_NESTED = 10_000;

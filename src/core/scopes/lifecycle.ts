@@ -1,7 +1,7 @@
-import { show } from './id';
-import type { Class, MessageContext } from './message-context';
-import type { Report } from './report';
-import { isThenable } from './thenable';
+import type { Class, MessageContext } from '../messages/context';
+import { show } from '../messages/id';
+import { isThenable } from '../messages/thenable';
+import type { Report } from '../report';
 
 export type Resolve = (
   type: new (...parameters: unknown[]) => object,

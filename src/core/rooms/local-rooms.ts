@@ -1,10 +1,10 @@
-import type { CallOptions, Connection } from './connection';
-import { idOf, type ResultOf, type Target } from './definition';
-import type { PayloadArguments } from './dispatcher';
-import { isId, show, type Id } from './id';
-import { checkCallOptions } from './options';
-import type { Report } from './report';
-import type { MessageResponse } from './response';
+import type { CallOptions, Connection } from '../messages/connection';
+import { idOf, type ResultOf, type Target } from '../messages/definition';
+import type { PayloadArguments } from '../messages/dispatcher';
+import { isId, show, type Id } from '../messages/id';
+import type { MessageResponse } from '../messages/response';
+import { checkCallOptions } from '../options';
+import type { Report } from '../report';
 
 type Excepted = Pick<Connection, 'id'> | string | undefined;
 
