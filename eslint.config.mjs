@@ -30,24 +30,46 @@ const LAYERS = [
   },
 ];
 
-function importRules({ folder, uses, packages }) {
-  const message = 'Imports point toward the core: see docs/architecture.md.';
+/** The same within the core. `shared` stands for the files that lie in `core/` itself. */
+const CORE_PARTS = {
+  messages: [],
+  shared: ['messages'],
+  registry: ['messages', 'shared'],
+  rooms: ['messages', 'shared'],
+  streams: ['messages', 'shared'],
+  scopes: ['messages', 'shared', 'registry'],
+  policies: ['messages', 'shared', 'registry', 'streams'],
+  dispatch: ['messages', 'shared', 'registry', 'rooms', 'streams', 'scopes', 'policies'],
+};
+
+const message = 'Imports point toward core/messages: see docs/architecture.md.';
+
+function importRules({ folder, uses, packages }, files = `src/${folder}/**`, more = []) {
   const others = ['index', ...LAYERS.map((layer) => layer.folder)].filter(
     (name) => name !== folder && !uses.includes(name),
   );
   const allowed = packages.map((name) => (name.endsWith(':') ? name : `${name}(?:/|$)`));
   const patterns = [
-    { regex: `^(?:\\.\\./)+(?:${others.join('|')})(?:[/.]|$)`, message },
-    { regex: `^(?!${['\\.', ...allowed].join('|')})`, message },
-  ];
+    `^(?:\\.\\./)+(?:${others.join('|')})(?:[/.]|$)`,
+    `^(?!${['\\.', ...allowed].join('|')})`,
+    ...more,
+  ].map((regex) => ({ regex, message }));
   const nodeGlobals = packages.includes('node:') ? [] : ['process', 'Buffer', 'setImmediate'];
   return {
-    files: [`src/${folder}/**`],
+    files: [files],
     rules: {
       'no-restricted-imports': ['error', { patterns }],
       'no-restricted-globals': ['error', ...nodeGlobals],
     },
   };
+}
+
+function coreImportRules([part, uses]) {
+  const allowed = uses.map((name) => (name === 'shared' ? '[\\w-]+$' : `${name}/`));
+  const unless = allowed.map((each) => `(?!${each})`).join('');
+  return part === 'shared'
+    ? importRules(LAYERS[0], 'src/core/*.ts', [`^\\./${unless}.*/`])
+    : importRules(LAYERS[0], `src/core/${part}/**`, [`^\\.\\./${unless}`]);
 }
 
 export default defineConfig(
@@ -67,7 +89,8 @@ export default defineConfig(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },
-  LAYERS.map(importRules),
+  LAYERS.map((layer) => importRules(layer)),
+  Object.entries(CORE_PARTS).map(coreImportRules),
   {
     files: ['test/**', 'bench/**'],
     languageOptions: { globals: globals.jest },

@@ -14,7 +14,7 @@ export {
   type Target,
 } from './core/messages/definition';
 export type { Dispatcher, DispatchOptions, StreamingDispatcher } from './core/messages/dispatcher';
-export type { Hooks } from './core/messages/context';
+export type { Hooks } from './core/registry/hooks';
 export type { Id } from './core/messages/id';
 export type { Issue } from './core/messages/schema';
 export type { Awaitable } from './core/messages/thenable';
@@ -26,7 +26,7 @@ export { Policy } from './core/policies/cockatiel';
 export { RateLimit } from './core/policies/rate-limit';
 export { Serial } from './core/policies/serial';
 export { Connected, Disconnected, type Connection } from './core/messages/connection';
-export type { Rooms } from './core/rooms/local-rooms';
+export type { Rooms } from './core/messages/rooms';
 export { Retry } from './core/policies/retry';
 export type { RetryOptions } from './core/policies/retry';
 export { Timeout } from './core/policies/timeout';

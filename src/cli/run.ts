@@ -4,7 +4,7 @@ import { Cancellation } from '../core/cancellation';
 import { backendOf } from '../core/dispatch/backend';
 import { cancelledError } from '../core/messages/refusals';
 import { describeCause } from '../core/registry/startup-error';
-import type { ItemSink } from '../core/streams/pump';
+import type { ItemSink } from '../core/streams/item-sink';
 import { isLastItem } from '../core/streams/stream-reader';
 import {
   failure,

@@ -4,10 +4,6 @@ type Listener = () => void;
 export class Cancellation {
   aborted = false;
   reason: unknown = undefined;
-  /** Settles when what still ran at the abort has ended. It never rejects. */
-  lingering: Promise<unknown> | undefined = undefined;
-  /** The same for handlers that ran out of time. */
-  overdue: Promise<unknown> | undefined = undefined;
   /** Most have one listener, which needs no set. */
   #first: Listener | undefined;
   #others: Set<Listener> | undefined;
@@ -62,4 +58,9 @@ export function onAbort(signal: AbortSignal | Cancellation, listener: Listener):
     listeners.delete(listener);
     if (listeners.size === 0) signal.removeEventListener('abort', notify);
   };
+}
+
+/** Whether code threw only because it heeded the signal. */
+export function isAbortError(thrown: unknown, signal: AbortSignal): boolean {
+  return thrown === signal.reason || (thrown as Partial<Error> | null)?.name === 'AbortError';
 }

@@ -1,5 +1,4 @@
 import { basename } from 'node:path';
-import type { Class } from '../core/messages/context';
 import {
   lineageOf,
   observeDeclarations,
@@ -9,6 +8,7 @@ import {
   replacedBy,
   type Declaration,
 } from '../core/registry/declaration';
+import type { Class } from '../core/registry/hooks';
 import { missingMessageType } from '../core/registry/registry';
 import type { StartupProblem } from '../core/registry/startup-error';
 import { failedToLoad } from './load-problem';

@@ -1,5 +1,5 @@
 import { relative, sep } from 'node:path';
-import type { Class, HooksSource } from '../core/messages/context';
+import type { Class, HooksSource } from '../core/registry/hooks';
 import { readRegistry } from '../core/registry/registry';
 import { describeCause, StartupError, type StartupProblem } from '../core/registry/startup-error';
 import { findFiles } from './find-files';

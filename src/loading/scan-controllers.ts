@@ -1,5 +1,5 @@
-import type { Class } from '../core/messages/context';
 import { checkOptions } from '../core/options';
+import type { Class } from '../core/registry/hooks';
 import { readRegistry } from '../core/registry/registry';
 import { StartupError, type StartupProblem } from '../core/registry/startup-error';
 import { findFiles, openFolder } from './find-files';

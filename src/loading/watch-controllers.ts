@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Class } from '../core/messages/context';
 import { checkOptions } from '../core/options';
+import type { Class } from '../core/registry/hooks';
 import { readRegistry } from '../core/registry/registry';
 import { describeCause, StartupError, type StartupProblem } from '../core/registry/startup-error';
 import { findFiles, openFolder } from './find-files';

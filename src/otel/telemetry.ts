@@ -13,11 +13,12 @@ import {
   type Span,
   type UpDownCounter,
 } from '@opentelemetry/api';
-import type { Context } from '../core/dispatch/invocation';
 import { OBSERVER, type Observer } from '../core/dispatch/observer';
+import { originOf } from '../core/dispatch/origin';
 import { entry } from '../core/entry';
-import type { Hooks, MessageContext } from '../core/messages/context';
+import type { MessageContext } from '../core/messages/context';
 import type { MessageError } from '../core/messages/message-error';
+import type { Hooks } from '../core/registry/hooks';
 
 const SCOPE = 'pigeonhole';
 
@@ -65,14 +66,11 @@ const observer: Observer = {
  * The exception is the span that an HTTP instrumentation has made for this very request.
  */
 function parentOf(message: MessageContext): TraceContext {
-  const { isRemote, client } = (message as Partial<Context>).delivery ?? {};
+  const { isRemote, transport } = originOf(message) ?? {};
   const active = contexts.active();
   const span = trace.getSpan(active);
   const isRequests =
-    client?.transport === 'http' &&
-    span?.isRecording() &&
-    'kind' in span &&
-    span.kind === SpanKind.SERVER;
+    transport === 'http' && span?.isRecording() && 'kind' in span && span.kind === SpanKind.SERVER;
   const base = isRemote && !isRequests ? ROOT_CONTEXT : active;
   const carried = propagation.extract(base, message.meta);
   // Inherited meta names the sender's span, but a span that the sender has opened since is nearer.

@@ -1,4 +1,4 @@
-import { Context } from '../core/dispatch/invocation';
+import { messageBehind } from '../core/dispatch/lazy-context';
 import { reporter } from '../core/report';
 import { End, type StageContext } from './stage';
 
@@ -35,7 +35,8 @@ export class RunContext implements StageContext {
     const shared = this.#shared;
     if (shared === undefined) return false;
     if (shared instanceof RunContext) return shared.isAborted;
-    return shared instanceof Context ? !!shared.stopped : !!shared.signal?.aborted;
+    const message = messageBehind(shared);
+    return message ? !!message.stopped : !!shared.signal?.aborted;
   }
 
   end<T>(result: T): End<T> {
@@ -45,8 +46,8 @@ export class RunContext implements StageContext {
   /** To the front controller's `onError` when the run belongs to a message. */
   report(error: unknown): void {
     const shared = this.#shared;
-    if (shared instanceof RunContext) shared.report(error);
-    else if (shared instanceof Context) shared.target.router.report(error, shared);
+    const reporting = shared instanceof RunContext ? shared : shared && messageBehind(shared);
+    if (reporting) reporting.report(error);
     else printError(error);
   }
 }

@@ -1,4 +1,4 @@
-import { isAbortError } from '../core/dispatch/invocation';
+import { isAbortError } from '../core/cancellation';
 import { show } from '../core/messages/id';
 import { isMessageError } from '../core/messages/message-error';
 import { cancelledError } from '../core/messages/refusals';

@@ -1,5 +1,5 @@
 import { failure, success, type MessageResponse } from '../core/messages/response';
-import type { ItemSink } from '../core/streams/pump';
+import type { ItemSink } from '../core/streams/item-sink';
 import { isLastItem, type StreamSource } from '../core/streams/stream-reader';
 import { tooLarge } from './limits';
 

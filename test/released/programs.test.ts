@@ -14,5 +14,6 @@ test.each([
   writeFiles(released, files);
   installRelease(commit, released);
   expect(compileErrors([join(released, name)])).toBe('');
-  expect(compileErrors([join(project(files), name)])).toBe('');
+  // A merged field can clash with a declaration of ours, so those are checked too.
+  expect(compileErrors([join(project(files), name)], { skipLibCheck: false })).toBe('');
 });

@@ -1,9 +1,11 @@
 import type { Msg } from '@nats-io/transport-node';
 import { Cancellation } from '../../core/cancellation';
 import type { Backend } from '../../core/dispatch/backend';
+import type { Delivery } from '../../core/dispatch/delivery';
 import { isPending } from '../../core/dispatch/step';
 import type { Id } from '../../core/messages/id';
 import { failure, type MessageResponse } from '../../core/messages/response';
+import type { ItemSink } from '../../core/streams/item-sink';
 import type { Outgoing } from '../../wire/json';
 import { tooLarge } from '../../wire/limits';
 import { responseToJson, writeOrFail } from '../../wire/plain-response';
@@ -22,6 +24,23 @@ export interface ResponderLimits {
 }
 
 const MOST_BACKLOG_BYTES = 16 * 1024 * 1024;
+
+class TakenMessage implements Delivery {
+  readonly meta: Delivery['meta'];
+  readonly items: ItemSink;
+  readonly signal = new Cancellation();
+  /** Set at a cancellation. It resolves when the handler has ended. */
+  lingering: Promise<unknown> | undefined = undefined;
+
+  constructor(meta: Delivery['meta'], items: ItemSink) {
+    this.meta = meta;
+    this.items = items;
+  }
+
+  onLingering(ended: Promise<unknown>): void {
+    this.lingering = ended;
+  }
+}
 
 /** Runs the calls and events that reach a worker. The subject names the id; the body cannot. */
 export class Responder {
@@ -56,17 +75,16 @@ export class Responder {
     if (opened.error) return this.#reply(request, failure(opened.error));
     if (opened.stream) return this.#stream(id, opened.message, opened.stream, request);
     const { payload, meta } = opened.message;
-    const signal = new Cancellation();
-    const items = collectItems(this.#broker.maxPayload);
-    const outcome = this.#backend.dispatch(id, payload, { meta, signal, items }, true);
+    const delivery = new TakenMessage(meta, collectItems(this.#broker.maxPayload));
+    const outcome = this.#backend.dispatch(id, payload, delivery, true);
     if (!isPending(outcome)) return this.#reply(request, outcome);
     const subject = request.reply ?? '';
-    this.#byReplySubject.set(subject, signal);
+    this.#byReplySubject.set(subject, delivery.signal);
     const answered = outcome.then((response) => {
       this.#byReplySubject.delete(subject);
       this.#reply(request, response);
     });
-    this.#track(answered, signal);
+    this.#track(answered, delivery);
   }
 
   /** A publisher cannot be told to wait, so a burst of events does its waiting here. */
@@ -125,11 +143,8 @@ export class Responder {
         continue;
       }
       const { payload, meta } = opened.message;
-      const signal = new Cancellation();
-      this.#track(
-        this.#backend.publish(id, payload, { meta, signal, items: discardItems() }, true),
-        signal,
-      );
+      const delivery = new TakenMessage(meta, discardItems());
+      this.#track(this.#backend.publish(id, payload, delivery, true), delivery);
     }
   }
 
@@ -137,13 +152,13 @@ export class Responder {
     this.#backend.report(new Error(`An event on ${subject} was dropped: ${reason}`));
   }
 
-  #track(work: Promise<unknown>, signal: Cancellation): void {
-    this.#running.set(work, signal);
+  #track(work: Promise<unknown>, message: TakenMessage): void {
+    this.#running.set(work, message.signal);
     void work.then(async () => {
       this.#running.delete(work);
-      if (signal.lingering) {
+      if (message.lingering) {
         this.#lingering++;
-        await signal.lingering;
+        await message.lingering;
         this.#lingering--;
       }
       this.#startEvents();

@@ -1,10 +1,11 @@
-import type { Context } from '../../core/dispatch/invocation';
 import { OBSERVER, type Observer, type Stage } from '../../core/dispatch/observer';
+import { originOf } from '../../core/dispatch/origin';
 import { isPending, type Step } from '../../core/dispatch/step';
 import type { Connection } from '../../core/messages/connection';
-import type { Hooks } from '../../core/messages/context';
+import type { MessageContext } from '../../core/messages/context';
 import { isId, show } from '../../core/messages/id';
 import type { MessageResponse } from '../../core/messages/response';
+import type { Hooks } from '../../core/registry/hooks';
 import { describeCause } from '../../core/registry/startup-error';
 import type { Entry, StepView } from './feed';
 import { hooksName, kindOf } from './route-views';
@@ -67,14 +68,13 @@ export class Recorder implements Observer {
   readonly connections = new Map<Connection, string>();
   readonly hooks: Hooks = {
     order: -Infinity,
-    around: (context, next) => this.#record(context as Context, next),
+    around: (context, next) => this.#record(context, next),
     ...{ [OBSERVER]: this },
   };
   total = 0;
   version = 0;
   readonly #ring: Kept[] = [];
-  /** By what a message shares with its attempts. */
-  readonly #traces = new WeakMap<object, Trace>();
+  readonly #traces = new WeakMap<MessageContext, Trace>();
 
   changedSince(version: number): Entry[] {
     const changed = this.#ring.filter((kept) => kept.version > version).map(({ entry }) => entry);
@@ -90,8 +90,8 @@ export class Recorder implements Observer {
     this.#keep('push', id, payload, this.connections.get(connection) ?? 'local', connection);
   }
 
-  onItem(context: Context, item: unknown): void {
-    const kept = this.#traces.get(context.running)?.kept;
+  onItem(context: MessageContext, item: unknown): void {
+    const kept = this.#traces.get(context)?.kept;
     if (!kept) return;
     const items = (kept.entry.items ??= { count: 0, last: [] });
     items.count++;
@@ -102,9 +102,9 @@ export class Recorder implements Observer {
   instrument(step: Step, { kind, hooks }: Stage): Step {
     if (hooks === this.hooks) return step;
     const name = hooks ? `${hooksName(hooks)}.${kind}` : kind;
-    return (context) => {
-      const trace = this.#traces.get(context.running);
-      if (!trace || trace.spans.length >= MOST_SPANS) return step(context);
+    return (invocation) => {
+      const trace = this.#traces.get(invocation.context);
+      if (!trace || trace.spans.length >= MOST_SPANS) return step(invocation);
       const span: Span = { kind, name, outer: trace.open, start: performance.now() };
       trace.spans.push((trace.open = span));
       const finish = (response: MessageResponse): MessageResponse => {
@@ -113,20 +113,24 @@ export class Recorder implements Observer {
         trace.open = span.outer;
         return response;
       };
-      const outcome = step(context);
+      const outcome = step(invocation);
       return isPending(outcome) ? outcome.then(finish) : finish(outcome);
     };
   }
 
-  async #record(context: Context, next: () => Promise<MessageResponse>): Promise<MessageResponse> {
-    const { route, connection, delivery } = context;
+  async #record(
+    context: MessageContext,
+    next: () => Promise<MessageResponse>,
+  ): Promise<MessageResponse> {
+    const { route, connection } = context;
+    const meta = originOf(context)?.meta;
     const kind = route ? kindOf(route) : 'call';
     const kept = this.#keep(kind, context.id, context.payload, this.#via(context), connection);
     const { entry } = kept;
     entry.handler = route && `${route.controller}.${route.method}`;
-    if (Object.keys(delivery?.meta ?? {}).length > 0) entry.meta = snapshot(delivery?.meta);
+    if (Object.keys(meta ?? {}).length > 0) entry.meta = snapshot(meta);
     const trace: Trace = { kept, spans: [], open: undefined };
-    this.#traces.set(context.running, trace);
+    this.#traces.set(context, trace);
     const start = performance.now();
     const response = await next();
     const now = performance.now();
@@ -138,11 +142,11 @@ export class Recorder implements Observer {
     return response;
   }
 
-  #via({ delivery, connection }: Context): string {
-    if (delivery?.sender) return 'nested';
-    const transport =
-      delivery?.client?.transport ?? (connection && this.connections.get(connection));
-    return transport ?? (delivery?.isRemote ? 'broker' : 'local');
+  #via(context: MessageContext): string {
+    const [origin, { connection }] = [originOf(context), context];
+    if (origin?.isNested) return 'nested';
+    const transport = origin?.transport ?? (connection && this.connections.get(connection));
+    return transport ?? (origin?.isRemote ? 'broker' : 'local');
   }
 
   #keep(

@@ -1,5 +1,6 @@
 import { relative } from 'node:path';
-import type { HooksSource, RouteInfo } from '../../core/messages/context';
+import type { RouteInfo } from '../../core/messages/context';
+import type { HooksSource } from '../../core/registry/hooks';
 import type { Registration } from '../../core/registry/registry';
 import { jsonSchemaOf } from '../../wire/server/openrpc';
 import type { RouteView } from './feed';
@@ -33,7 +34,7 @@ export function routeView(route: Registration, globalHooks: readonly HooksSource
       ...rules.map(() => 'a rule'),
     ].join(', '),
     Hooks: [...globalHooks, ...route.classHooks, ...route.methodHooks].map(hooksName).join(', '),
-    Policies: policies.map(({ name }) => name).join(', '),
+    Policies: policies.map(({ name = 'Policy' }) => name).join(', '),
   };
   return {
     id: info.id,

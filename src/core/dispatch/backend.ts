@@ -3,7 +3,7 @@ import type { MessageResponse } from '../messages/response';
 import type { Registration } from '../registry/registry';
 import type { Report } from '../report';
 import type { LocalRooms } from '../rooms/local-rooms';
-import type { Delivery } from './invocation';
+import type { Delivery } from './delivery';
 import type { Observer } from './observer';
 import type { Outcome } from './step';
 

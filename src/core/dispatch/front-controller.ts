@@ -1,6 +1,6 @@
-import { closeTimeout, finishesWithin } from '../deadline';
+import { closeTimeout } from '../deadline';
 import type { Connection } from '../messages/connection';
-import type { Class, HooksSource, MessageContext, RouteInfo, Session } from '../messages/context';
+import type { MessageContext, RouteInfo, Session } from '../messages/context';
 import type { ItemOf, ResultOf, Target } from '../messages/definition';
 import {
   dispatchEach,
@@ -15,19 +15,19 @@ import {
 } from '../messages/dispatcher';
 import { show } from '../messages/id';
 import type { MessageResponse } from '../messages/response';
+import type { Rooms } from '../messages/rooms';
 import { checkCallOptions } from '../options';
 import { optionMistakes } from '../registry/checks';
 import type { Mistake } from '../registry/declaration';
+import type { Class, HooksSource } from '../registry/hooks';
 import { readRegistry, record } from '../registry/registry';
-import { reporter, type OnError } from '../report';
-import type { Rooms } from '../rooms/local-rooms';
-import { Lifecycle, type Resolve } from '../scopes/lifecycle';
-import { streamLocally } from '../streams/stream-reader';
+import type { OnError } from '../report';
+import type { Resolve } from '../scopes/lifecycle';
+import { streamLocally } from '../streams/local-stream';
 import { BACKEND, type Backend } from './backend';
-import type { Context, Delivery } from './invocation';
-import { Mounts } from './mounts';
+import type { Delivery } from './delivery';
+import { assemble, type Engine } from './engine';
 import { heed } from './plugin';
-import { backendOver, Router } from './router';
 import { promised } from './step';
 
 export interface FrontControllerOptions {
@@ -60,17 +60,10 @@ const CALL_OPTIONS = ['meta', 'signal', 'session', 'connection'];
  * const response = await front.dispatch(100);
  */
 export class FrontController implements StreamingDispatcher {
-  readonly #router: Router;
-  readonly #mounts: Mounts;
-  readonly #backend: Backend;
-  #closing: Promise<void> | undefined;
+  readonly #engine: Engine;
 
-  private constructor({ resolve, fallback, onError }: FrontControllerOptions) {
-    const report = reporter(onError);
-    const lifecycle = new Lifecycle(resolve, report);
-    this.#router = new Router(report, lifecycle, fallback, (...given) => this.#close(...given));
-    this.#mounts = new Mounts(this.#router);
-    this.#backend = backendOver(this.#router);
+  private constructor(options: FrontControllerOptions) {
+    this.#engine = assemble(options);
   }
 
   /** Builds the map and the singletons. Rejects with one `StartupError` that lists every problem. */
@@ -83,14 +76,14 @@ export class FrontController implements StreamingDispatcher {
       }));
     const front = new FrontController(mistakes.length > 0 ? { controllers: [] } : { ...options });
     front.#heed(undefined, [...mistakes, ...optionMistakes('create', options, OPTIONS)]);
-    await front.#mounts.mount(undefined, options?.controllers, options?.hooks ?? [], 0);
-    front.#router.table.build();
+    await front.#engine.mounts.mount(undefined, options?.controllers, options?.hooks ?? [], 0);
+    front.#engine.table.build();
     return front;
   }
 
   /** The connections of every server of this front controller, in groups. */
   get rooms(): Rooms {
-    return this.#router.rooms;
+    return this.#engine.rooms;
   }
 
   dispatch<T extends Target>(
@@ -99,7 +92,7 @@ export class FrontController implements StreamingDispatcher {
   ): Promise<MessageResponse<ResultOf<T>>>;
   dispatch(id: unknown, payload?: unknown, options?: LocalOptions): Promise<MessageResponse> {
     const delivery = options && this.#checked('dispatch', options);
-    return promised(this.#router.dispatch(id, payload, delivery, false));
+    return promised(this.#engine.router.dispatch(id, payload, delivery, false));
   }
 
   dispatchAll<M extends readonly Message[] | []>(
@@ -115,7 +108,7 @@ export class FrontController implements StreamingDispatcher {
     ...rest: PayloadArguments<T, [options?: LocalOptions]>
   ): Promise<MessageResponse[]>;
   publish(id: unknown, payload?: unknown, options?: LocalOptions): Promise<MessageResponse[]> {
-    return this.#router.publish(id, payload, options && this.#checked('publish', options));
+    return this.#engine.router.publish(id, payload, options && this.#checked('publish', options));
   }
 
   stream<T extends Target>(
@@ -129,15 +122,17 @@ export class FrontController implements StreamingDispatcher {
   ): AsyncIterableIterator<MessageResponse> {
     const { meta, session, connection } = this.#checked('stream', options ?? {});
     return streamLocally(
-      (items, signal) =>
-        this.#router.dispatch(id, payload, { meta, session, connection, signal, items }),
+      (reading) =>
+        promised(
+          this.#engine.router.dispatch(id, payload, { meta, session, connection, ...reading }),
+        ),
       options?.signal,
     );
   }
 
   /** Adds global hooks while running. Returns a function that removes them. */
   use(hooks: HooksSource): () => void {
-    return this.#mounts.use(hooks);
+    return this.#engine.mounts.use(hooks);
   }
 
   /**
@@ -152,47 +147,35 @@ export class FrontController implements StreamingDispatcher {
   ): Promise<void> {
     this.#heed(checkedName(name), optionMistakes('mount', options, ['hooks', 'timeout']));
     const timeout = closeTimeout({ timeout: options?.timeout });
-    await this.#mounts.mount(name, controllers, options?.hooks ?? [], timeout);
+    await this.#engine.mounts.mount(name, controllers, options?.hooks ?? [], timeout);
   }
 
   /** Removes a mounted plugin. Resolves to whether there was one. */
   async unmount(name: string, options?: CloseOptions): Promise<boolean> {
-    return this.#mounts.unmount(checkedName(name), closeTimeout(options, this.#router.report));
+    return this.#engine.mounts.unmount(
+      checkedName(name),
+      closeTimeout(options, this.#engine.report),
+    );
   }
 
   /** Every handler and listener, as plain data. */
   routes(): RouteInfo[] {
-    return this.#backend.registrations().map(({ info }) => ({ ...info }));
+    return this.#engine.backend.registrations().map(({ info }) => ({ ...info }));
   }
 
   /** Refuses new messages, waits for running ones, then disposes the controllers. */
   close(options?: CloseOptions): Promise<void> {
-    return this.#close(options);
+    return this.#engine.close(options);
   }
 
   /** @internal */
   get [BACKEND](): Backend {
-    return this.#backend;
-  }
-
-  async #close(options: CloseOptions | undefined, caller?: Context): Promise<void> {
-    const { running, report } = this.#router;
-    const timeout = closeTimeout(options, report);
-    const closing = (this.#closing ??= this.#mounts.close(timeout));
-    const callers = await running.callers(caller);
-    if (callers.size > 0) {
-      // A handler cannot wait for its own end, so it waits for the others' alone.
-      const othersEnded = running.idle((each) => !callers.has(each));
-      await finishesWithin(othersEnded, timeout);
-      // One that ends at once was not waiting, so whatever follows the close can follow the disposal.
-      if (!(await finishesWithin(running.idle(), 0))) return;
-    }
-    await closing;
+    return this.#engine.backend;
   }
 
   /** An unknown key, such as `items` or `client`, must not pass for what a transport would set. */
   #checked(verb: string, options: LocalOptions): Delivery {
-    if (checkCallOptions(verb, options, CALL_OPTIONS, this.#router.report)) return options;
+    if (checkCallOptions(verb, options, CALL_OPTIONS, this.#engine.report)) return options;
     const { meta, signal, session, connection, attempt } = options as Delivery;
     return { meta, signal, session, connection, attempt };
   }
@@ -200,7 +183,7 @@ export class FrontController implements StreamingDispatcher {
   #heed(plugin: string | undefined, mistakes: Mistake[]): void {
     const findings = readRegistry([]);
     record(findings, { plugin }, mistakes);
-    heed(findings, this.#router.report);
+    heed(findings, this.#engine.report);
   }
 }
 

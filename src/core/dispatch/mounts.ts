@@ -1,23 +1,39 @@
 import { finishesWithin } from '../deadline';
-import type { Class, Hooks, HooksSource } from '../messages/context';
 import { show } from '../messages/id';
-import { expectedError } from '../messages/message-error';
 import { hooksMistakes } from '../registry/checks';
+import type { Class, Hooks, HooksSource } from '../registry/hooks';
 import { readRegistry, record } from '../registry/registry';
 import { StartupError } from '../registry/startup-error';
-import { Instances } from '../scopes/session-scope';
-import { heed, hooksFrom, startPlugin, type Plugin } from './plugin';
-import type { Router } from './router';
-import type { RunningMessage } from './running-messages';
+import { Instances } from '../scopes/instances';
+import type { Gate } from './gate';
+import { heed, hooksFrom, startPlugin, type Plugin, type PluginHost } from './plugin';
+import type { RouteTable } from './route-table';
+import type { RunningMessage, RunningMessages } from './running-messages';
 
 /** Adds, replaces and removes plugins, and disposes each once its last message has ended. */
 export class Mounts {
-  readonly #router: Router;
+  readonly #table: RouteTable;
+  readonly #gate: Gate;
+  readonly #running: RunningMessages;
+  readonly #host: PluginHost;
+  readonly #listeners = new Set<() => Promise<void>>();
   readonly #retiring = new Set<Promise<unknown>>();
   #lastChange: Promise<unknown> = Promise.resolve();
 
-  constructor(router: Router) {
-    this.#router = router;
+  constructor(table: RouteTable, gate: Gate, running: RunningMessages, host: PluginHost) {
+    this.#table = table;
+    this.#gate = gate;
+    this.#running = running;
+    this.#host = host;
+  }
+
+  has(name: string): boolean {
+    return !this.#gate.isClosed && this.#table.plugins.has(name);
+  }
+
+  onRoutesChange(listener: () => Promise<void>): () => void {
+    this.#listeners.add(listener);
+    return () => void this.#listeners.delete(listener);
   }
 
   /** `timeout` is how long the streams of the plugin that is replaced may go on. */
@@ -28,16 +44,15 @@ export class Mounts {
     timeout: number,
   ): Promise<void> {
     return this.#inTurn(async () => {
-      const router = this.#router;
       this.#requireOpen();
       requireList('controllers', classes, name);
       requireList('hooks', hooks, name);
       const registry = readRegistry(classes, name, (id) => {
-        const route = router.table.handlerOf(id);
+        const route = this.#table.handlerOf(id);
         return route?.plugin === name ? undefined : route;
       });
-      const plugin = await startPlugin(name, registry, hooks, router);
-      if (router.state !== 'open') {
+      const plugin = await startPlugin(name, registry, hooks, this.#host);
+      if (!this.#gate.isOpen) {
         await plugin.instances.dispose();
         this.#requireOpen();
       }
@@ -47,7 +62,7 @@ export class Mounts {
 
   unmount(name: string, timeout: number): Promise<boolean> {
     return this.#inTurn(async () => {
-      const isMounted = this.#router.state !== 'closed' && this.#router.table.plugins.has(name);
+      const isMounted = this.has(name);
       if (isMounted) await this.#swap(name, undefined, timeout);
       return isMounted;
     });
@@ -55,7 +70,7 @@ export class Mounts {
 
   use(source: HooksSource): () => void {
     this.#requireOpen();
-    const { lifecycle, report } = this.#router;
+    const { lifecycle, report } = this.#host;
     const key = Symbol('hooks');
     const instances = new Instances(lifecycle);
     const install = (globalHooks: Hooks[]): void =>
@@ -79,26 +94,24 @@ export class Mounts {
       report(cause);
       install([{ around: () => Promise.reject(new Error(HOOKS_MISSING, { cause })) }]);
     });
-    this.#router.pauseUntil(ready);
+    this.#gate.pauseUntil(ready);
     this.#lastChange = Promise.all([this.#lastChange, ready]);
-    return () => this.#router.pauseUntil(ready.then(remove));
+    return () => this.#gate.pauseUntil(ready.then(remove));
   }
 
-  /** Past the timeout, what still runs is aborted, and its instances are disposed when it ends. */
-  async close(timeout: number): Promise<void> {
-    const router = this.#router;
-    router.state = 'draining';
-    const leaving = [...router.closeListeners].map((listener) => listener());
-    const drained = Promise.allSettled([this.#lastChange, ...leaving]).then(() =>
-      router.running.idle(),
-    );
-    const isDrained = await finishesWithin(drained, timeout);
-    router.state = 'closed';
-    for (const { context } of router.running.list()) {
-      context.stop(expectedError('CANCELLED', 'The dispatcher closed before the message ended'));
-    }
-    for (const plugin of [...router.table.plugins.values()].reverse()) await this.#retire(plugin);
-    if (isDrained) await Promise.all(this.#retiring);
+  /** Resolves once the changes that were asked for have been made or refused. */
+  settled(): Promise<unknown> {
+    return this.#lastChange;
+  }
+
+  /** The youngest go first. One that a message still uses is disposed when that ends. */
+  async retireAll(): Promise<void> {
+    for (const plugin of [...this.#table.plugins.values()].reverse()) await this.#retire(plugin);
+  }
+
+  /** Resolves once all that was replaced or removed has been disposed. */
+  retired(): Promise<unknown> {
+    return Promise.all(this.#retiring);
   }
 
   #inTurn<T>(change: () => Promise<T>): Promise<T> {
@@ -108,41 +121,36 @@ export class Mounts {
   }
 
   #requireOpen(): void {
-    if (this.#router.state === 'open') return;
+    if (this.#gate.isOpen) return;
     throw new StartupError([
       { message: 'The front controller is closed.', remedy: 'Create another.' },
     ]);
   }
 
   async #swap(key: Plugin['key'], plugin: Plugin | undefined, timeout = Infinity): Promise<void> {
-    const { table, routeListeners } = this.#router;
-    const old = table.swap(key, plugin);
+    const old = this.#table.swap(key, plugin);
     await Promise.all([
       old && this.#retire(old, timeout),
-      ...[...routeListeners].map((listener) => listener()),
+      ...[...this.#listeners].map((listener) => listener()),
     ]);
   }
 
   /** Awaits the disposal only if the plugin is idle, as the caller may be one of its handlers. */
   async #retire(old: Plugin, timeout = Infinity): Promise<void> {
-    const { running } = this.#router;
-    const usesOld = ({ context }: RunningMessage): boolean => context.target.owners.includes(old);
+    const running = this.#running;
+    const usesOld = ({ route }: RunningMessage): boolean => route.owners.includes(old);
     const idle = running.idle(usesOld);
     const retired: Promise<unknown> = idle
       .then(() => old.instances.dispose())
       .then(() => this.#retiring.delete(retired));
     this.#retiring.add(retired);
     if (running.list(usesOld).length === 0) return void (await retired);
-    // A stream may last for ever, and would keep the old code with it.
     void finishesWithin(idle, timeout, false).then(() => {
-      for (const { context, stream } of running.list(usesOld)) {
-        if (stream) context.stop(expectedError('UNAVAILABLE', REPLACED));
-      }
+      for (const message of running.list(usesOld)) message.retireStream();
     });
   }
 }
 
-const REPLACED = "The stream's plugin was replaced or removed: open the stream again";
 const HOOKS_MISSING = 'The hooks given to use() could not be made: mend or remove them.';
 
 function requireList(name: string, value: unknown, plugin: string | undefined): void {

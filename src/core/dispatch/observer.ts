@@ -1,7 +1,7 @@
 import type { Connection } from '../messages/connection';
-import type { Hooks } from '../messages/context';
+import type { MessageContext } from '../messages/context';
 import type { Id } from '../messages/id';
-import type { Context } from './invocation';
+import type { Hooks } from '../registry/hooks';
 import type { Step } from './step';
 
 /** One stage on a route, with the hooks that it runs, if any. */
@@ -15,8 +15,8 @@ export interface Observer {
   /** Returns what to call when the connection has ended. */
   onConnection?(connection: Connection, transport: string): () => void;
   onPush?(connection: Connection, id: Id, payload: unknown): void;
-  /** An item of a stream, just before it is written. */
-  onItem?(context: Context, item: unknown): void;
+  /** An item of a stream, just before it is written, with the context that the hooks saw. */
+  onItem?(context: MessageContext, item: unknown): void;
   /** The meta that carries the active trace along with a call. */
   traceMeta?(): Record<string, string>;
   /** Wraps a step, which holds all the steps inside it, as routes are built. */

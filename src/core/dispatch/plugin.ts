@@ -1,6 +1,8 @@
-import type { Class, Hooks, HooksSource } from '../messages/context';
+import type { Policies } from '../policies/policies';
+import type { Call } from '../policies/policy';
 import { classMistakes, hooksMistakes } from '../registry/checks';
 import { fileOf } from '../registry/declaration';
+import type { Class, Hooks, HooksSource } from '../registry/hooks';
 import { record, type Registration, type Registry } from '../registry/registry';
 import {
   describeCause,
@@ -10,16 +12,18 @@ import {
   type StartupProblem,
 } from '../registry/startup-error';
 import { warning, type Report } from '../report';
+import { Instances } from '../scopes/instances';
 import type { Lifecycle } from '../scopes/lifecycle';
-import { Instances } from '../scopes/session-scope';
-import { callOf, checkedMethod, type Call, type Method } from './handler-step';
+import { requestScope } from '../scopes/request-scope';
+import type { Method } from './destination';
+import { callMethod, callSingleton, checkedMethod, type HandlerCall } from './handler-call';
 
 /** A registration whose instances exist. It lacks only the global hooks, which may change. */
 export interface Endpoint {
   registration: Registration;
   instance: object | undefined;
   method: Method | undefined;
-  call: Call;
+  call: HandlerCall;
   hooks: Hooks[];
 }
 
@@ -53,12 +57,19 @@ export function heed({ problems, warnings }: Registry, report: Report): void {
   if (problems.length > 0) throw new StartupError(problems);
 }
 
+/** What a front controller lends to each of its plugins. */
+export interface PluginHost {
+  readonly lifecycle: Lifecycle;
+  readonly policies: Policies;
+  readonly report: Report;
+}
+
 /** Makes every singleton and hook class. If anything is wrong, disposes them and lists it all. */
 export async function startPlugin(
   plugin: string | undefined,
   registry: Registry,
   globalHooks: readonly HooksSource[],
-  { lifecycle, report }: { lifecycle: Lifecycle; report: Report },
+  { lifecycle, policies, report }: PluginHost,
 ): Promise<Plugin> {
   const { problems } = registry;
   const hookClasses = hookClassesOf(registry, globalHooks);
@@ -84,9 +95,10 @@ export async function startPlugin(
   }
 
   const endpoints: Endpoint[] = [];
+  const callOf = handlerCalls(lifecycle, instances, policies);
   for (const registration of problems.length > 0 ? [] : registry.registrations) {
     try {
-      endpoints.push(endpointOf(registration, instances));
+      endpoints.push(endpointOf(registration, callOf(registration), instances));
     } catch (cause) {
       problems.push(failedToMake(placeOf(registration.type, plugin), cause));
     }
@@ -113,19 +125,35 @@ function madeInOrder(sources: HooksSource[], instances: Instances): Hooks[] {
   return inOrder(sources.map((each) => hooksFrom(each, instances)));
 }
 
-function endpointOf(registration: Registration, instances: Instances): Endpoint {
-  const { info, type, member, classHooks, methodHooks, policies } = registration;
+/** Gives the call of each handler, in its scope and under its policies. */
+function handlerCalls(
+  lifecycle: Lifecycle,
+  instances: Instances,
+  policies: Policies,
+): (registration: Registration) => HandlerCall {
+  const perRequest = requestScope(lifecycle, callMethod);
+  const inScope = ({ info, type }: Registration): HandlerCall => {
+    if (info.scope === 'singleton') return callSingleton;
+    return info.scope === 'request' ? perRequest : instances.sessions(type).serving(callMethod);
+  };
+  return (registration) => {
+    // A policy passes on only the attempt that it was given or a fork of it: both are invocations.
+    const call = inScope(registration) as Call;
+    const { plugin, file, controller } = registration.info;
+    if (registration.policies.length === 0) return call;
+    return policies.wrap(call, registration.policies, JSON.stringify([plugin, file, controller]));
+  };
+}
+
+function endpointOf(registration: Registration, call: HandlerCall, instances: Instances): Endpoint {
+  const { info, type, member, classHooks, methodHooks } = registration;
   const instance = info.scope === 'singleton' ? instances.singleton(type) : undefined;
   return {
     registration,
     instance,
     // Reflect.get, since V8 would make a cache entry for each of thousands of names that is read once.
     method: instance && checkedMethod(Reflect.get(instance, member), member),
-    // The policy that is written first is the outermost.
-    call: policies.reduceRight(
-      (next, each) => each.wrap(next, info),
-      callOf(registration, instances),
-    ),
+    call,
     hooks:
       classHooks.length + methodHooks.length === 0
         ? NO_HOOKS

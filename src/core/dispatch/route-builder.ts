@@ -1,17 +1,20 @@
 import { entry } from '../entry';
-import type { Hooks } from '../messages/context';
-import { policyFailure } from '../policies/policy';
+import { policyFailure } from '../policies/failures';
+import type { Hooks } from '../registry/hooks';
 import type { Registration } from '../registry/registry';
-import { callSingleton, handlerStep, type Call } from './handler-step';
-import { withAfter, withAround, withBefore, withRules, withSchema } from './hook-steps';
+import { cancellable } from './cancel-step';
+import { callSingleton, type HandlerCall } from './handler-call';
+import { handlerStep } from './handler-step';
+import { withAfter, withAround, withBefore } from './hook-steps';
 import type { Observer, Stage } from './observer';
-import { cancellable, type Step } from './step';
+import type { Step } from './step';
+import { withRules, withSchema } from './validation-steps';
 
 /**
  * Joins steps from the inside out. Routes that have the same steps share them, which keeps
  * thousands of routes in the CPU's cache.
  */
-export class StepBuilder {
+export class RouteBuilder {
   /** By kind, part and inner step. Weak, so that a plugin's steps go with it. */
   readonly #made = new Map<unknown, WeakMap<object, WeakMap<object, Step>>>();
   readonly #observers: readonly Observer[];
@@ -22,7 +25,7 @@ export class StepBuilder {
     this.#observers = observers;
   }
 
-  toHandler(call: Call, hooks: Hooks[], registration?: Registration): Step {
+  toHandler(call: HandlerCall, hooks: Hooks[], registration?: Registration): Step {
     const { schemas = [], rules = [], policies = [], output } = registration ?? {};
     const isBare = schemas.length + rules.length + policies.length === 0 && !output;
     const last = this.#lastBare;

@@ -1,32 +1,19 @@
 import { entry } from '../entry';
-import type { Class, Hooks, RouteInfo } from '../messages/context';
+import type { RouteInfo } from '../messages/context';
 import { canonical, respelled, type Id } from '../messages/id';
 import { invalidId, unknownMessage } from '../messages/refusals';
-import type { Schema } from '../messages/schema';
-import { callSingleton, type Method } from './handler-step';
+import type { Hooks } from '../registry/hooks';
+import type { Registration } from '../registry/registry';
+import type { Destination, Method } from './destination';
+import { callSingleton } from './handler-call';
 import { observersIn, type Observer } from './observer';
 import { inOrder, type Endpoint, type Plugin } from './plugin';
-import { StepBuilder } from './route-builder';
-import type { Router } from './router';
+import { RouteBuilder } from './route-builder';
 import type { Step } from './step';
 
-/** Where a message goes. It is data, so that routes with the same steps share one function. */
-export interface Route {
-  /** As declared, whichever way a message spells it. */
-  id: Id | undefined;
+export interface Route extends Destination {
   /** All the steps that this route uses, and no others. */
-  run: Step;
-  /** Both are known ahead for a singleton alone. */
-  instance: object | undefined;
-  method: Method | undefined;
-  type: Class;
-  member: string | symbol;
-  router: Router;
-  info: RouteInfo | undefined;
-  output: Schema | undefined;
-  item: Schema | undefined;
-  /** The plugins whose instances a message on this route may use. */
-  owners: readonly Plugin[];
+  readonly run: Step;
 }
 
 interface Listeners {
@@ -39,7 +26,7 @@ interface Shared {
   hooks: Hooks[];
   owners: Plugin[];
   observers: Observer[];
-  steps: StepBuilder;
+  steps: RouteBuilder;
   unknown?: Route;
 }
 
@@ -52,19 +39,23 @@ export class RouteTable {
   readonly #claims = new Map<Id, RouteInfo>();
   readonly #internal = new Map<unknown, Route>();
   readonly #listeners = new Map<Id, Listeners>();
-  readonly #router: Router;
   readonly #fallback: Method | undefined;
   /** Missing when the global hooks have changed: many mounts in a row then share one rebuild. */
   #shared: Shared | undefined;
   #mounts = 0;
 
-  constructor(router: Router, fallback: Method | undefined) {
-    this.#router = router;
+  constructor(fallback: Method | undefined) {
     this.#fallback = fallback;
   }
 
   get observers(): readonly Observer[] {
     return this.build().observers;
+  }
+
+  registrations(): Registration[] {
+    return [...this.plugins.values()].flatMap(({ endpoints }) =>
+      endpoints.map(({ registration }) => registration),
+    );
   }
 
   handlerOf(id: Id): RouteInfo | undefined {
@@ -93,7 +84,12 @@ export class RouteTable {
     const owners = plugins.filter((plugin) => plugin.globalHooks.length > 0);
     const hooks = inOrder(owners.flatMap((plugin) => plugin.globalHooks));
     const observers = observersIn(hooks);
-    const shared = (this.#shared = { hooks, owners, observers, steps: new StepBuilder(observers) });
+    const shared = (this.#shared = {
+      hooks,
+      owners,
+      observers,
+      steps: new RouteBuilder(observers),
+    });
     for (const plugin of plugins) this.#buildHandlers(plugin, shared);
     for (const listeners of this.#listeners.values()) listeners.routes = undefined;
     return shared;
@@ -108,11 +104,9 @@ export class RouteTable {
   }
 
   invalid(id: unknown): Route {
-    const { hooks, owners, steps } = this.build();
-    return this.#route(
-      steps.observed(() => invalidId(id), hooks),
-      owners,
-    );
+    const shared = this.build();
+    const run = shared.steps.observed(() => invalidId(id), shared.hooks);
+    return routeOf(run, shared.owners, shared.observers);
   }
 
   hasListeners(id: Id): boolean {
@@ -162,36 +156,39 @@ export class RouteTable {
     }
   }
 
-  #routeTo(endpoint: Endpoint, owners: Plugin[], { hooks, steps }: Shared): Route {
+  #routeTo(endpoint: Endpoint, owners: Plugin[], { hooks, observers, steps }: Shared): Route {
     const all = endpoint.hooks.length === 0 ? hooks : hooks.concat(endpoint.hooks);
     const run = steps.toHandler(endpoint.call, all, endpoint.registration);
-    return this.#route(run, owners, endpoint);
+    return routeOf(run, owners, observers, endpoint);
   }
 
-  #unknown({ hooks, owners, steps }: Shared): Route {
+  #unknown({ hooks, owners, observers, steps }: Shared): Route {
     const method = this.#fallback;
     const run = method
       ? steps.toHandler(callSingleton, hooks)
-      : steps.observed((context) => unknownMessage(context.id), hooks);
-    return this.#route(run, owners, { method });
+      : steps.observed(({ context }) => unknownMessage(context.id), hooks);
+    return routeOf(run, owners, observers, { method });
   }
+}
 
-  #route(run: Step, owners: Plugin[], endpoint: Partial<Endpoint> = {}): Route {
-    const { instance, method, registration } = endpoint;
-    const { info, type = Object, member = '', output, item } = registration ?? {};
-    const router = this.#router;
-    return {
-      id: info?.id,
-      run,
-      instance,
-      method,
-      type,
-      member,
-      router,
-      info,
-      output,
-      item,
-      owners,
-    };
-  }
+function routeOf(
+  run: Step,
+  owners: Plugin[],
+  observers: Observer[],
+  { instance, method, registration }: Partial<Endpoint> = {},
+): Route {
+  const { info, type = Object, member = '', output, item } = registration ?? {};
+  return {
+    id: info?.id,
+    run,
+    instance,
+    method,
+    type,
+    member,
+    info,
+    output,
+    item,
+    owners,
+    observers,
+  };
 }

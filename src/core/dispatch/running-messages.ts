@@ -1,45 +1,96 @@
 import { onAbort } from '../cancellation';
+import type { MessageContext } from '../messages/context';
+import { expectedError, type MessageError } from '../messages/message-error';
 import { cancelledError } from '../messages/refusals';
-import type { Context } from './invocation';
+import type { Delivery } from './delivery';
+import type { Destination } from './destination';
+
+/** The invocation with which a message began. */
+interface Tracked {
+  readonly context: MessageContext;
+  readonly route: Destination;
+  readonly delivery: Delivery | undefined;
+  readonly parent: { readonly running: RunningMessage } | undefined;
+  stop(error: MessageError): void;
+  report(error: unknown): void;
+}
+
+/** A ring of links, because a Set's add and delete cost as much as a whole message. */
+class Link {
+  older: Link = this;
+  newer: Link = this;
+
+  insertBefore(next: Link): void {
+    this.older = next.older;
+    this.newer = next;
+    next.older = next.older.newer = this;
+  }
+
+  remove(): void {
+    this.older.newer = this.newer;
+    this.newer.older = this.older;
+    // Otherwise one old link would keep every later one from the young generation's collector.
+    this.older = this.newer = this;
+  }
+}
 
 /**
  * A message that waits on users' promises. Each wait holds it, so its controllers stay alive even
  * for work that the answer did not wait for. One that stays synchronous is never listed.
  */
-export class RunningMessage {
-  readonly context: Context;
-  older: RunningMessage | undefined = undefined;
-  newer: RunningMessage | undefined = undefined;
-  holds = 0;
-  retries = 0;
-  /** From `open` on a reload ends it in time. From `flowing` on it cannot be tried again. */
-  stream: 'open' | 'flowing' | undefined = undefined;
-  /** Handlers that ran out of time and run on. It never rejects. */
-  overdue: Promise<unknown> | undefined = undefined;
-  readonly #all: RunningMessages;
+export class RunningMessage extends Link {
+  readonly #first: Tracked;
+  readonly #list: Link;
+  #holds = 0;
+  #retries = 0;
+  #stream: 'open' | 'flowing' | undefined;
+  #overdue: Promise<unknown> | undefined;
   #onEnd: (() => void) | undefined;
 
-  constructor(context: Context, all: RunningMessages) {
-    this.context = context;
-    this.#all = all;
+  constructor(first: Tracked, list: Link) {
+    super();
+    this.#first = first;
+    this.#list = list;
+  }
+
+  get context(): MessageContext {
+    return this.#first.context;
+  }
+
+  get route(): Destination {
+    return this.#first.route;
+  }
+
+  get delivery(): Delivery | undefined {
+    return this.#first.delivery;
+  }
+
+  get sender(): RunningMessage | undefined {
+    return this.#first.parent?.running;
+  }
+
+  get isHeld(): boolean {
+    return this.#holds > 0;
+  }
+
+  get hasSentItems(): boolean {
+    return this.#stream === 'flowing';
+  }
+
+  get overdue(): Promise<unknown> | undefined {
+    return this.#overdue;
   }
 
   hold(): void {
-    if (this.holds++ > 0) return;
-    const older = (this.older = this.#all.newest);
-    if (older) older.newer = this;
-    this.#all.newest = this;
-    if (this.context.delivery?.signal) this.#followSignal();
+    if (this.#holds++ > 0) return;
+    this.insertBefore(this.#list);
+    const signal = this.#first.delivery?.signal;
+    if (signal) this.#follow(signal);
   }
 
   release(): void {
-    if (--this.holds > 0) return;
-    const { older, newer } = this;
-    // Otherwise one old entry would keep every later one from the young generation's collector.
-    this.older = this.newer = undefined;
-    if (older) older.newer = newer;
-    if (newer) newer.older = older;
-    else this.#all.newest = older;
+    if (--this.#holds > 0) return;
+    this.remove();
     const onEnd = this.#onEnd;
     this.#onEnd = undefined;
     onEnd?.();
@@ -48,46 +99,71 @@ export class RunningMessage {
   /** Holds the message for a handler that a policy has stopped waiting for. */
   outlast(handler: PromiseLike<unknown>): void {
     this.hold();
-    this.overdue = Promise.allSettled([this.overdue, handler]).then(() => this.release());
-    const signal = this.context.delivery?.signal;
-    if (signal && 'overdue' in signal) signal.overdue = this.overdue;
+    this.#overdue = Promise.allSettled([this.#overdue, handler]).then(() => this.release());
+    this.delivery?.onOverdue?.(this.#overdue);
   }
 
   ended(): Promise<void> {
-    return new Promise((resolve) => {
-      if (this.holds === 0) return resolve();
-      const earlier = this.#onEnd;
-      this.#onEnd = (): void => resolve(earlier?.());
-    });
+    return new Promise((resolve) => (this.isHeld ? this.#atEnd(resolve) : resolve()));
   }
 
-  #followSignal(): void {
-    const { context } = this;
+  stop(error: MessageError): void {
+    this.#first.stop(error);
+  }
+
+  /** The number of the attempt that begins now. */
+  countAttempt(isRetry: boolean): number {
+    if (isRetry) this.#retries++;
+    return (this.delivery?.attempt ?? 1) + this.#retries;
+  }
+
+  onStreamOpen(): void {
+    this.#stream ??= 'open';
+  }
+
+  onStreamItem(): void {
+    this.#stream = 'flowing';
+  }
+
+  /** A stream may last for ever, and would keep the code of a replaced plugin with it. */
+  retireStream(): void {
+    if (this.#stream) this.stop(expectedError('UNAVAILABLE', RETIRED));
+  }
+
+  #atEnd(listener: () => void): void {
+    const earlier = this.#onEnd;
+    this.#onEnd = earlier ? (): void => void [earlier(), listener()] : listener;
+  }
+
+  #follow(signal: NonNullable<Delivery['signal']>): void {
     try {
-      const signal = context.delivery?.signal as AbortSignal;
-      const stopListening = onAbort(signal, () => context.stop(cancelledError()));
-      const earlier = this.#onEnd;
-      this.#onEnd = earlier ? (): void => void [stopListening(), earlier()] : stopListening;
+      this.#atEnd(onAbort(signal, () => this.stop(cancelledError())));
     } catch (cause) {
       const problem = 'The signal option is no AbortSignal: give controller.signal.';
-      context.target.router.report(new TypeError(problem, { cause }), context);
+      this.#first.report(new TypeError(problem, { cause }));
     }
   }
 }
 
+const RETIRED = "The stream's plugin was replaced or removed: open the stream again";
+
 type Filter = (message: RunningMessage) => boolean;
 
 export class RunningMessages {
-  /** A linked list, because a Set's add and delete cost as much as a whole message. */
-  newest: RunningMessage | undefined = undefined;
+  readonly #list = new Link();
+
+  /** What this returns is listed for as long as it is held. */
+  track(first: Tracked): RunningMessage {
+    return new RunningMessage(first, this.#list);
+  }
 
   /** The oldest first. */
   list(filter?: Filter): RunningMessage[] {
     const found: RunningMessage[] = [];
-    for (let each = this.newest; each; each = each.older) {
+    for (let each = this.#list.newer; each instanceof RunningMessage; each = each.newer) {
       if (!filter || filter(each)) found.push(each);
     }
-    return found.reverse();
+    return found;
   }
 
   async idle(filter?: Filter): Promise<void> {
@@ -96,22 +172,5 @@ export class RunningMessages {
     for (let found = this.list(filter); found.length > 0; found = this.list(filter)) {
       await Promise.all(found.map((each) => each.ended()));
     }
-  }
-
-  /**
-   * The messages whose handlers are on the present stack, awaiting ones included, and those that
-   * sent them. Following async context instead would slow every promise in the process.
-   */
-  async callers(known?: Context): Promise<Set<RunningMessage>> {
-    const { stackTraceLimit } = Error;
-    Error.stackTraceLimit = 100;
-    const { stack = '' } = new Error();
-    Error.stackTraceLimit = stackTraceLimit;
-    await Promise.resolve();
-    const isOnStack: Filter = ({ context: { route } }) =>
-      route !== undefined && stack.includes(`${route.controller}.${route.method} `);
-    const callers = new Set(known ? [known.running] : this.list(isOnStack));
-    for (const { context } of callers) if (context.parent) callers.add(context.parent.running);
-    return callers;
   }
 }

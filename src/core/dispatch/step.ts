@@ -1,11 +1,11 @@
 import { failure, type MessageResponse } from '../messages/response';
-import type { Context } from './invocation';
+import type { Invocation } from './invocation';
 
 /** A promise only once some user's code has returned one. It never rejects. */
 export type Outcome = MessageResponse | Promise<MessageResponse>;
 
 /** The rest of a message's route, from some point on. It never throws. */
-export type Step = (context: Context) => Outcome;
+export type Step = (invocation: Invocation) => Outcome;
 
 /** Cheaper than `instanceof`, and it shows V8 the shape of a response. */
 export function isPending(outcome: Outcome): outcome is Promise<MessageResponse> {
@@ -17,33 +17,33 @@ export function promised(outcome: Outcome): Promise<MessageResponse> {
   return isPending(outcome) ? outcome : Promise.resolve(outcome);
 }
 
-export type Continuation<T> = (value: T, context: Context) => Outcome;
+export type Continuation<T> = (value: T, invocation: Invocation) => Outcome;
 
-function fail(error: unknown, context: Context): Outcome {
-  return context.fail(error);
+function fail(error: unknown, invocation: Invocation): Outcome {
+  return invocation.fail(error);
 }
 
 /** The one way in which a step waits. It holds the message meanwhile. */
 export function wait<T>(
   pending: PromiseLike<T>,
-  context: Context,
+  invocation: Invocation,
   proceed: Continuation<T>,
   recover: Continuation<unknown> = fail,
 ): Promise<MessageResponse> {
-  const { running } = context;
+  const { running } = invocation;
   const outcome = Promise.resolve(pending).then(
     (value) => {
       try {
-        return proceed(value, context);
+        return proceed(value, invocation);
       } catch (error) {
-        return recover(error, context);
+        return recover(error, invocation);
       } finally {
         running.release();
       }
     },
     (error: unknown) => {
       try {
-        return recover(error, context);
+        return recover(error, invocation);
       } finally {
         running.release();
       }
@@ -55,32 +55,8 @@ export function wait<T>(
 
 /** A message that was stopped while it waited goes no further. */
 export function unlessStopped<T>(proceed: Continuation<T>): Continuation<T> {
-  return (value, context) => {
-    const { stopped } = context;
-    return stopped ? failure(stopped) : proceed(value, context);
+  return (value, invocation) => {
+    const { stopped } = invocation;
+    return stopped ? failure(stopped) : proceed(value, invocation);
   };
-}
-
-/** Answers `CANCELLED` as soon as the caller's signal aborts, whether or not `next` heeds it. */
-export function cancellable(next: Step): Step {
-  return (context) =>
-    context.delivery?.signal === undefined ? next(context) : raceWithStop(next, context);
-}
-
-function raceWithStop(next: Step, context: Context): Outcome {
-  const { stopped } = context;
-  if (stopped) return failure(stopped);
-  const outcome = next(context);
-  return isPending(outcome) ? firstOf(outcome, context) : outcome;
-}
-
-function firstOf(outcome: Promise<MessageResponse>, context: Context): Outcome {
-  return new Promise((resolve) => {
-    context.stopping.listen(() => {
-      const signal = context.delivery?.signal;
-      if (signal?.aborted && 'lingering' in signal) signal.lingering = context.running.ended();
-      resolve(failure(context.stopped as NonNullable<Context['stopped']>));
-    });
-    void outcome.then(resolve);
-  });
 }

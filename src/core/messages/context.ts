@@ -1,10 +1,8 @@
-import type { Rooms } from '../rooms/local-rooms';
 import type { Connection } from './connection';
 import type { Target } from './definition';
 import type { PayloadArguments, StreamingDispatcher } from './dispatcher';
 import type { Id } from './id';
-import type { MessageResponse } from './response';
-import type { Awaitable } from './thenable';
+import type { Rooms } from './rooms';
 
 /** How long a controller lives: the whole run, one message or one connection. */
 export type Scope = 'singleton' | 'request' | 'session';
@@ -66,30 +64,3 @@ export interface MessageContext<Payload = unknown> {
   /** 1, or more when a policy tries again or a broker delivers again. */
   readonly attempt: number;
 }
-
-/**
- * Code that runs with a message: globally, on a class or on a method.
- *
- * @example
- * const requireToken: Hooks = {
- *   around: (context, next) => (context.meta.token ? next() : failure('NO_TOKEN', 'Sign in first')),
- * };
- */
-export interface Hooks<Payload = unknown> {
-  /** Wraps all the rest, validation too. Stops the message by not calling `next`. */
-  around?(
-    context: MessageContext,
-    next: () => Promise<MessageResponse>,
-  ): Awaitable<MessageResponse>;
-  /** Runs after validation. Stops the message by throwing or by returning a response. */
-  before?(context: MessageContext<Payload>): unknown;
-  /** Sees the outcome. Replaces it by throwing or by returning a response. */
-  after?(context: MessageContext, response: MessageResponse): unknown;
-  /** Within one level, a lower order goes first. The default is 0. */
-  readonly order?: number;
-}
-
-export type Class<T = object> = new (...parameters: never[]) => T;
-
-/** Hooks, or a class of that shape, which is made through `resolve`. */
-export type HooksSource = Hooks | Class<Hooks>;

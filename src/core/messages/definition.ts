@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { brand, type Branded } from './brand';
-import { show, type Id } from './id';
+import { isId, show, type Id } from './id';
 import type { MessageResponse } from './response';
 import { isSchema, type Schema } from './schema';
 
@@ -132,4 +132,10 @@ export function isDefinition(value: unknown): value is Definition {
 /** The id of a definition. Anything else comes back as it is, valid or not. */
 export function idOf(target: unknown): unknown {
   return typeof target === 'object' && isDefinition(target) ? target.id : target;
+}
+
+export function checkedId(verb: string, target: unknown): Id {
+  const id = idOf(target);
+  if (isId(id)) return id;
+  throw new TypeError(`${verb} got the id ${show(id)}: give a valid one.`);
 }

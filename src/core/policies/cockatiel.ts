@@ -1,17 +1,11 @@
 import { TaskCancelledError } from 'cockatiel';
 import { onAbort } from '../cancellation';
-import type { Call } from '../dispatch/handler-step';
-import type { Context } from '../dispatch/invocation';
 import { isMessageError } from '../messages/message-error';
 import { failure } from '../messages/response';
 import type { ClassOrMethodDecorator } from '../registry/both-modes';
-import {
-  isTimeout,
-  policyDecorator,
-  stopIfTimeout,
-  timeoutError,
-  type RoutePolicy,
-} from './policy';
+import type { PolicyRecord } from '../registry/declaration';
+import { isTimeout, stopIfTimeout, timeoutError } from './failures';
+import { policyDecorator, type Attempt, type Call } from './policy';
 
 /** What every cockatiel policy has. */
 export interface ExecutionPolicy {
@@ -21,25 +15,27 @@ export interface ExecutionPolicy {
   ): Promise<unknown>;
 }
 
+export interface CockatielRecord extends PolicyRecord {
+  readonly kind: 'cockatiel';
+  readonly policy: ExecutionPolicy;
+}
+
 /**
  * Runs a handler inside any cockatiel policy, such as a breaker or a bulkhead.
  *
  * Example: `@Policy(bulkhead(10, 100))`
  */
 export function Policy(policy: ExecutionPolicy): ClassOrMethodDecorator {
-  return policyDecorator('Policy', () => {
+  return policyDecorator<CockatielRecord>('Policy', () => {
     if (typeof (policy as Partial<ExecutionPolicy> | undefined)?.execute !== 'function') {
       throw new TypeError('Give it a cockatiel policy, such as bulkhead(10).');
     }
-    return adapted(policy);
+    return { kind: 'cockatiel', name: `Policy(${policy.constructor?.name ?? ''})`, policy };
   });
 }
 
-export function adapted(policy: ExecutionPolicy): RoutePolicy {
-  return {
-    name: `Policy(${policy.constructor?.name ?? ''})`,
-    wrap: (next) => (context) => execute(policy, next, context),
-  };
+export function withCockatiel(next: Call, policy: ExecutionPolicy): Call {
+  return (outer) => execute(policy, next, outer);
 }
 
 /**
@@ -61,8 +57,7 @@ function inThisAsyncContext(): (task: () => void) => void {
   };
 }
 
-async function execute(policy: ExecutionPolicy, next: Call, context: Context): Promise<unknown> {
-  const { running } = context;
+async function execute(policy: ExecutionPolicy, next: Call, outer: Attempt): Promise<unknown> {
   // A policy of the user's own may set an async context on purpose, such as a transaction's.
   const isCockatiels = 'onFailure' in policy;
   const schedule = isCockatiels ? inThisAsyncContext() : undefined;
@@ -71,10 +66,9 @@ async function execute(policy: ExecutionPolicy, next: Call, context: Context): P
   let isStarting = true;
   let broken: { error: unknown } | undefined;
 
-  const tryOnce = async (attempt: Context): Promise<unknown> => {
-    broken = running.stream === 'flowing' ? broken : undefined;
-    // Items that have been sent cannot be taken back, so a stream gets no second try.
-    if (running.stream === 'flowing') throw (broken?.error ?? new TaskCancelledError()) as Error;
+  const tryOnce = async (attempt: Attempt): Promise<unknown> => {
+    broken = outer.hasSentItems ? broken : undefined;
+    if (outer.hasSentItems) throw (broken?.error ?? new TaskCancelledError()) as Error;
     try {
       if (attempt.stopped) throw attempt.stopped;
       return await next(attempt);
@@ -82,7 +76,7 @@ async function execute(policy: ExecutionPolicy, next: Call, context: Context): P
       stopIfTimeout(error, attempt);
       if (attempt.stopped && !isTimeout(error)) attempt.fail(error);
       // The policy sees a cancellation or a refusal as a result, so that neither counts as a failure.
-      if (context.stopped) return failure(context.stopped);
+      if (outer.stopped) return failure(outer.stopped);
       if (attempt.stopped) throw (broken = { error: new TaskCancelledError() }).error;
       if (isMessageError(error)) return failure(error);
       broken = { error };
@@ -90,15 +84,15 @@ async function execute(policy: ExecutionPolicy, next: Call, context: Context): P
     }
   };
   const work = ({ signal }: { signal: AbortSignal }): Promise<unknown> => {
-    const attempt = context.fork(count++ > 0);
+    const attempt = outer.fork(count++ > 0);
     const done =
       isStarting || !schedule
         ? tryOnce(attempt)
         : new Promise((resolve) => schedule(() => resolve(tryOnce(attempt))));
     unfinished.add(done);
     const stopListening = onAbort(signal, () => {
-      attempt.stop(context.stopped ?? timeoutError());
-      if (unfinished.delete(done)) running.outlast(done);
+      attempt.stop(outer.stopped ?? timeoutError());
+      if (unfinished.delete(done)) outer.outlast(done);
     });
     return done.finally(() => {
       unfinished.delete(done);
@@ -108,15 +102,15 @@ async function execute(policy: ExecutionPolicy, next: Call, context: Context): P
 
   // Cockatiel counts an abort as a failure, and its bulkhead stalls at one. So it never sees the
   // caller's signal, which reaches the handler by way of the attempt. Other policies do see it.
-  const signal = isCockatiels ? new AbortController().signal : context.signal;
+  const signal = isCockatiels ? new AbortController().signal : outer.context.signal;
   try {
     const result = policy.execute(work, signal);
     isStarting = false;
     const value = await result;
-    if (broken && running.stream === 'flowing') throw broken.error;
+    if (broken && outer.hasSentItems) throw broken.error;
     return value;
   } finally {
     // A policy may answer in the handler's place without aborting it.
-    for (const done of unfinished) running.outlast(done);
+    for (const done of unfinished) outer.outlast(done);
   }
 }

@@ -1,22 +1,52 @@
-import type { Call } from '../dispatch/handler-step';
-import type { Context } from '../dispatch/invocation';
-import type { RouteInfo } from '../messages/context';
-import { expectedError, type MessageError } from '../messages/message-error';
+import type { Cancellation } from '../cancellation';
+import type { Connection } from '../messages/connection';
+import type { MessageContext } from '../messages/context';
+import type { MessageError } from '../messages/message-error';
 import type { MessageResponse } from '../messages/response';
 import { decorator, type ClassOrMethodDecorator } from '../registry/both-modes';
+import type { PolicyRecord } from '../registry/declaration';
 import { describeCause } from '../registry/startup-error';
+import type { PauseWatcher } from '../streams/pump';
 
-/** Wraps the making of an instance and the call of its handler. */
-export interface RoutePolicy {
-  /** As it was written, such as `Timeout(2000)`. */
-  readonly name: string;
-  wrap(next: Call, route: RouteInfo): Call;
+/** All that a policy may know of a message, and do with it. */
+export interface Attempt {
+  /** For users' functions. */
+  readonly context: MessageContext;
+  readonly delivery: Sender | undefined;
+  /** What this was forked from, or else the message that sent this one. */
+  readonly parent: Attempt | undefined;
+  /** Why nobody waits for this attempt any longer, if so. */
+  readonly stopped: MessageError | undefined;
+  /** Aborts with `stopped` as its reason. */
+  readonly stopping: Cancellation;
+  /** Items that have been sent cannot be taken back, so their stream gets no second try. */
+  readonly hasSentItems: boolean;
+  readonly overdue: Promise<unknown> | undefined;
+  stop(error: MessageError): void;
+  /** One more try of the handler. It stops apart, so that a timeout does not spoil the next. */
+  fork(isRetry: boolean): Attempt;
+  /** Keeps the controllers alive for a handler that the policy no longer waits for. */
+  outlast(handler: PromiseLike<unknown>): void;
+  /** Follows the items, should the handler give a stream. Forks inherit the watcher. */
+  watchPauses(watcher: PauseWatcher): void;
+  /** Tells `onError`. */
+  report(error: unknown): void;
+  /** Turns whatever was thrown into a response, and reports what was not expected. */
+  fail(thrown: unknown): MessageResponse<never>;
 }
 
+interface Sender {
+  readonly connection?: Connection | undefined;
+  readonly client?: { readonly remoteAddress: string | undefined };
+}
+
+/** The policies further in, and then the handler. It returns, throws or rejects as they do. */
+export type Call = (attempt: Attempt) => unknown;
+
 /** `make` throws at a bad argument, which becomes one of start-up's problems. */
-export function policyDecorator(
+export function policyDecorator<Made extends PolicyRecord>(
   name: string,
-  make: (warn: (warning: unknown) => void) => RoutePolicy,
+  make: (warn: (warning: unknown) => void) => Made,
 ): ClassOrMethodDecorator {
   return decorator(name, ({ policies, mistakes }) => {
     const warn = (warning: unknown): void =>
@@ -27,40 +57,4 @@ export function policyDecorator(
       mistakes.push({ message: `@${name} has a bad argument.`, remedy: (error as Error).message });
     }
   });
-}
-
-/** Goes by cockatiel's flags, not its classes: a policy may come from another copy of it. */
-type Flags = Record<string, unknown> | null | undefined;
-
-export function isTimeout(error: unknown): boolean {
-  return Boolean((error as Flags)?.isTaskCancelledError);
-}
-
-export function timeoutError(): MessageError {
-  return expectedError('TIMEOUT', 'The handler ran out of time');
-}
-
-/** Whoever catches a timeout stops the attempt, so that it happens in the caller's async context. */
-export function stopIfTimeout(error: unknown, attempt: Context): void {
-  if (isTimeout(error)) attempt.stop(attempt.stopped ?? timeoutError());
-}
-
-/** The response to what came out of a route's policies. Among them a refusal is no failure. */
-export function policyFailure(error: unknown, context: Context): MessageResponse {
-  let refusal: MessageError | undefined;
-  try {
-    stopIfTimeout(error, context);
-    if (isTimeout(error)) refusal = context.stopped;
-    else if ((error as Flags)?.isBrokenCircuitError) {
-      refusal = expectedError(
-        'UNAVAILABLE',
-        'The handler has been failing, so its breaker is open',
-      );
-    } else if ((error as Flags)?.isBulkheadRejectedError) {
-      refusal = expectedError('OVERLOADED', 'The handler is taking all the messages that it may');
-    }
-  } catch {
-    // A value that throws when it is looked at is reported as it is.
-  }
-  return context.fail(refusal ?? error);
 }

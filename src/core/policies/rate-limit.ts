@@ -1,4 +1,3 @@
-import type { Context } from '../dispatch/invocation';
 import { entry } from '../entry';
 import { isConnectionEvent } from '../messages/connection';
 import type { MessageContext } from '../messages/context';
@@ -6,7 +5,8 @@ import { show } from '../messages/id';
 import { failure } from '../messages/response';
 import { checkOptions } from '../options';
 import type { ClassOrMethodDecorator } from '../registry/both-modes';
-import { policyDecorator } from './policy';
+import type { PolicyRecord } from '../registry/declaration';
+import { policyDecorator, type Attempt, type Call } from './policy';
 import { keyOf } from './serial';
 
 interface RateLimitOptions<Payload> {
@@ -15,6 +15,10 @@ interface RateLimitOptions<Payload> {
   per: number;
   /** Whose count a message goes on. Default: its connection's, or on HTTP its address's. */
   key?: ((payload: Payload, context: MessageContext<Payload>) => unknown) | undefined;
+}
+
+export interface RateLimitRecord extends PolicyRecord, RateLimitOptions<unknown> {
+  readonly kind: 'rate limit';
 }
 
 /** Keys that are text and have a message in their window. Past this, a new one is refused. */
@@ -26,7 +30,7 @@ const MOST_KEYS = 100_000;
  * Example: `@RateLimit({ limit: 5, per: 1_000 })`
  */
 export function RateLimit<Payload>(options: RateLimitOptions<Payload>): ClassOrMethodDecorator {
-  return policyDecorator('RateLimit', (warn) => {
+  return policyDecorator<RateLimitRecord>('RateLimit', (warn) => {
     checkOptions('@RateLimit', options, ['limit', 'per', 'key'], warn);
     const { limit, per, key } = { ...options } as RateLimitOptions<unknown>;
     if (!Number.isInteger(limit) || limit < 1) {
@@ -38,21 +42,25 @@ export function RateLimit<Payload>(options: RateLimitOptions<Payload>): ClassOrM
     if (key !== undefined && typeof key !== 'function') {
       throw new TypeError('Give key as a function of the payload and the context.');
     }
-    const byFront = new WeakMap<object, Windows>();
-    return {
-      name: `RateLimit(${limit} per ${per})`,
-      wrap: (next) => (context) => {
-        if (isConnectionEvent(context.id)) return next(context);
-        const windows = entry(byFront, context.target.router, () => new Windows(limit, per));
-        const retryAfter = windows.take(
-          key ? shortened(keyOf(key(context.payload, context))) : senderOf(context),
-        );
-        if (retryAfter === 0) return next(context);
-        const problem = `The limit is ${limit} in ${per} ms: try again in ${retryAfter} ms`;
-        return failure('OVERLOADED', problem, { limit, retryAfter });
-      },
-    };
+    return { kind: 'rate limit', name: `RateLimit(${limit} per ${per})`, limit, per, key };
   });
+}
+
+export function withRateLimit(
+  next: Call,
+  { limit, per, key }: RateLimitRecord,
+  windows: RateWindows,
+): Call {
+  return (attempt) => {
+    const { context } = attempt;
+    if (isConnectionEvent(context.id)) return next(attempt);
+    const retryAfter = windows.take(
+      key ? shortened(keyOf(key(context.payload, context))) : senderOf(attempt),
+    );
+    if (retryAfter === 0) return next(attempt);
+    const problem = `The limit is ${limit} in ${per} ms: try again in ${retryAfter} ms`;
+    return failure('OVERLOADED', problem, { limit, retryAfter });
+  };
 }
 
 const LONGEST_KEY = 256;
@@ -70,12 +78,12 @@ function shortened(key: unknown): unknown {
 }
 
 /** Each POST is a session of its own, so there the address must do. */
-function senderOf(context: Context): unknown {
-  if (context.connection) return context.connection;
-  let first = context;
+function senderOf(attempt: Attempt): unknown {
+  if (attempt.delivery?.connection) return attempt.delivery.connection;
+  let first = attempt;
   while (first.parent) first = first.parent;
   const client = first.delivery?.client;
-  return client ? client.remoteAddress : context.session;
+  return client ? client.remoteAddress : attempt.context.session;
 }
 
 /** When a key's last messages ran: a ring, whose oldest entry is at `next`. */
@@ -85,7 +93,7 @@ interface Window {
   endsAt: number;
 }
 
-class Windows {
+export class RateWindows {
   readonly #limit: number;
   readonly #per: number;
   readonly #ofObjects = new WeakMap<object, Window>();

@@ -1,14 +1,14 @@
 import { onAbort, type Cancellation } from '../cancellation';
 import { backoff, LONGEST_DELAY } from '../deadline';
-import type { Call } from '../dispatch/handler-step';
-import type { Context } from '../dispatch/invocation';
 import { show } from '../messages/id';
 import { isMessageError } from '../messages/message-error';
 import { isResponse } from '../messages/response';
 import { isThenable } from '../messages/thenable';
 import { checkOptions } from '../options';
 import type { ClassOrMethodDecorator } from '../registry/both-modes';
-import { policyDecorator, stopIfTimeout } from './policy';
+import type { PolicyRecord } from '../registry/declaration';
+import { stopIfTimeout } from './failures';
+import { policyDecorator, type Attempt, type Call } from './policy';
 
 export interface RetryOptions {
   /** How many more tries may follow the first. */
@@ -23,6 +23,11 @@ export interface RetryOptions {
 
 export type RetrySettings = { [Key in keyof RetryOptions]-?: NonNullable<RetryOptions[Key]> };
 
+export interface RetryRecord extends PolicyRecord {
+  readonly kind: 'retry';
+  readonly settings: RetrySettings;
+}
+
 /**
  * Runs a handler again when it fails, with growing pauses. Its own refusals are final unless
  * `when` says otherwise.
@@ -30,23 +35,23 @@ export type RetrySettings = { [Key in keyof RetryOptions]-?: NonNullable<RetryOp
  * Example: `@Retry({ retries: 3, delay: 50 })`
  */
 export function Retry(retries: number | RetryOptions): ClassOrMethodDecorator {
-  return policyDecorator('Retry', (warn) => {
+  return policyDecorator<RetryRecord>('Retry', (warn) => {
     const settings = retrySettings(retries, warn);
-    return {
-      name: `Retry(${settings.retries})`,
-      wrap: (next) => (context) => tryOnce(next, context, new RetryBudget(settings), false),
-    };
+    return { kind: 'retry', name: `Retry(${settings.retries})`, settings };
   });
 }
 
-function tryOnce(next: Call, context: Context, budget: RetryBudget, isRetry: boolean): unknown {
-  const attempt = context.fork(isRetry);
+export function withRetry(next: Call, { settings }: RetryRecord): Call {
+  return (outer) => tryOnce(next, outer, new RetryBudget(settings), false);
+}
+
+function tryOnce(next: Call, outer: Attempt, budget: RetryBudget, isRetry: boolean): unknown {
+  const attempt = outer.fork(isRetry);
   const retryOr = async (error: unknown, giveUp: () => unknown): Promise<unknown> => {
     stopIfTimeout(error, attempt);
-    // Items that have been sent cannot be taken back.
-    const isPossible = context.running.stream !== 'flowing' && !context.stopped;
-    const isDue = isPossible && (await budget.spend(error, context.stopping));
-    return isDue ? tryOnce(next, context, budget, true) : giveUp();
+    const isPossible = !outer.hasSentItems && !outer.stopped;
+    const isDue = isPossible && (await budget.spend(error, outer.stopping));
+    return isDue ? tryOnce(next, outer, budget, true) : giveUp();
   };
   const judge = (result: unknown): unknown =>
     isResponse(result) && !result.ok ? retryOr(result.error, () => result) : result;

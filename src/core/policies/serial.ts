@@ -1,5 +1,3 @@
-import type { Call } from '../dispatch/handler-step';
-import type { Context } from '../dispatch/invocation';
 import { entry } from '../entry';
 import { isConnectionEvent } from '../messages/connection';
 import type { MessageContext } from '../messages/context';
@@ -7,14 +5,17 @@ import { show } from '../messages/id';
 import { failure } from '../messages/response';
 import { isThenable } from '../messages/thenable';
 import type { ClassOrMethodDecorator } from '../registry/both-modes';
-import { policyDecorator } from './policy';
+import type { PolicyRecord } from '../registry/declaration';
+import { policyDecorator, type Attempt, type Call } from './policy';
 
 const MOST_WAITING = 10_000;
 
-type Locks = Map<unknown, Lock>;
+export type Locks = Map<unknown, Lock>;
 
-/** By front controller, then by the controller's name, so that a reload keeps the same locks. */
-const allLocks = new WeakMap<object, Map<string, Locks>>();
+export interface SerialRecord extends PolicyRecord {
+  readonly kind: 'serial';
+  readonly key: Key | undefined;
+}
 
 /**
  * Runs one message at a time for each key, first come first served. The methods of one controller
@@ -29,27 +30,19 @@ export function Serial(key?: Key, site?: unknown): unknown {
   // Without its brackets it is called as the decorator itself.
   if (site !== undefined || /^class\b/.test(String(key)))
     return Serial()(key as never, site as never);
-  return policyDecorator('Serial', () => {
+  return policyDecorator<SerialRecord>('Serial', () => {
     if (key !== undefined && typeof key !== 'function') {
       throw new TypeError(`Give a function of the payload, or nothing, not ${show(key)}.`);
     }
-    return {
-      name: 'Serial',
-      wrap(next, { plugin, file, controller }): Call {
-        const owner = JSON.stringify([plugin, file, controller]);
-        let locks: Locks | undefined;
-        return (context) => {
-          locks ??= entry(
-            entry(allLocks, context.target.router, () => new Map()),
-            owner,
-            () => new Map(),
-          );
-          const name = keyOf(key?.(context.payload, context));
-          return entry(locks, name, () => new Lock(locks as Locks, name)).run(next, context);
-        };
-      },
-    };
+    return { kind: 'serial', name: 'Serial', key };
   });
+}
+
+export function withSerial(next: Call, { key }: SerialRecord, locks: Locks): Call {
+  return (attempt) => {
+    const name = keyOf(key?.(attempt.context.payload, attempt.context));
+    return entry(locks, name, () => new Lock(locks, name)).run(next, attempt);
+  };
 }
 
 type Key = (payload: unknown, context: MessageContext) => unknown;
@@ -61,14 +54,14 @@ export function keyOf(key: unknown): unknown {
   throw new TypeError('A key is a list or a promise, which equals no other: return text.');
 }
 
-function descends(context: Context, ancestor: Context): boolean {
-  let each: Context | undefined = context;
+function descends(attempt: Attempt, ancestor: Attempt): boolean {
+  let each: Attempt | undefined = attempt;
   while (each && each !== ancestor) each = each.parent;
   return each !== undefined;
 }
 
 interface Waiter {
-  context: Context;
+  attempt: Attempt;
   /** Missing once it has left the line. */
   wake: ((isGranted: boolean) => void) | undefined;
   earlier: Waiter | undefined;
@@ -80,7 +73,7 @@ class Lock {
   readonly #locks: Locks;
   readonly #key: unknown;
   /** Each was sent by the one before, which may be waiting for it. */
-  #holders: Context[] | undefined;
+  #holders: Attempt[] | undefined;
   #first: Waiter | undefined;
   #last: Waiter | undefined;
   #waiting = 0;
@@ -92,51 +85,51 @@ class Lock {
     this.#key = key;
   }
 
-  run(next: Call, context: Context): unknown {
+  run(next: Call, attempt: Attempt): unknown {
     const holders = this.#holders;
-    if (!holders) this.#holders = [context];
-    else if (descends(context, holders.at(-1) as Context)) holders.push(context);
-    else return this.#runLater(next, context, holders);
-    return this.#hold(next, context);
+    if (!holders) this.#holders = [attempt];
+    else if (descends(attempt, holders.at(-1) as Attempt)) holders.push(attempt);
+    else return this.#runLater(next, attempt, holders);
+    return this.#hold(next, attempt);
   }
 
-  #runLater(next: Call, context: Context, holders: Context[]): unknown {
-    if (this.#waiting >= MOST_WAITING && !isConnectionEvent(context.id)) {
+  #runLater(next: Call, attempt: Attempt, holders: Attempt[]): unknown {
+    if (this.#waiting >= MOST_WAITING && !isConnectionEvent(attempt.context.id)) {
       const problem = `${MOST_WAITING} messages are already waiting for their turn at this key`;
       return failure('OVERLOADED', problem, { limit: MOST_WAITING });
     }
-    const waiter: Waiter = { context, wake: undefined, earlier: this.#last, later: undefined };
+    const waiter: Waiter = { attempt, wake: undefined, earlier: this.#last, later: undefined };
     const turn = new Promise<boolean>((resolve) => (waiter.wake = resolve));
     if (this.#last) this.#last.later = waiter;
     this.#first ??= waiter;
     this.#last = waiter;
     this.#waiting++;
-    if (context.parent && holders.some((holder) => descends(context, holder))) {
+    if (attempt.parent && holders.some((holder) => descends(attempt, holder))) {
       (this.#nested ??= new Set()).add(waiter);
     }
-    context.stopping.listen(() => this.#leave(waiter, false));
+    attempt.stopping.listen(() => this.#leave(waiter, false));
     return turn.then((isGranted) => {
-      const { stopped } = context;
-      if (!stopped) return this.#hold(next, context);
-      if (isGranted) this.#release(context);
+      const { stopped } = attempt;
+      if (!stopped) return this.#hold(next, attempt);
+      if (isGranted) this.#release(attempt);
       return failure(stopped);
     });
   }
 
-  #hold(next: Call, context: Context): unknown {
+  #hold(next: Call, attempt: Attempt): unknown {
     let result: unknown;
     try {
-      result = next(context);
+      result = next(attempt);
     } finally {
-      if (!isThenable(result)) this.#release(context);
+      if (!isThenable(result)) this.#release(attempt);
     }
     if (!isThenable(result)) return result;
-    const [work, { running }] = [Promise.resolve(result), context];
-    const earlier = running.overdue;
+    const work = Promise.resolve(result);
+    const earlier = attempt.overdue;
     const release = (): void => {
       // A handler that ran out of time may still change what the key guards.
-      if (running.overdue === earlier) this.#release(context);
-      else void running.overdue?.then(() => this.#release(context));
+      if (attempt.overdue === earlier) this.#release(attempt);
+      else void attempt.overdue?.then(() => this.#release(attempt));
     };
     work.then(release, release);
     return work;
@@ -155,20 +148,20 @@ class Lock {
     wake(isGranted);
   }
 
-  #release(context: Context): void {
-    const holders = this.#holders as Context[];
-    if (holders.at(-1) === context) holders.pop();
-    else holders.splice(holders.lastIndexOf(context), 1);
+  #release(attempt: Attempt): void {
+    const holders = this.#holders as Attempt[];
+    if (holders.at(-1) === attempt) holders.pop();
+    else holders.splice(holders.lastIndexOf(attempt), 1);
     const holder = holders.at(-1);
     const waiter = holder ? this.#nestedIn(holder) : this.#first;
     if (waiter) {
-      holders.push(waiter.context);
+      holders.push(waiter.attempt);
       this.#leave(waiter, true);
     } else if (!holder) this.#locks.delete(this.#key);
   }
 
-  #nestedIn(holder: Context): Waiter | undefined {
-    for (const waiter of this.#nested ?? []) if (descends(waiter.context, holder)) return waiter;
+  #nestedIn(holder: Attempt): Waiter | undefined {
+    for (const waiter of this.#nested ?? []) if (descends(waiter.attempt, holder)) return waiter;
     return undefined;
   }
 }

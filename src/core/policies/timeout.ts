@@ -1,10 +1,16 @@
 import { LONGEST_DELAY } from '../deadline';
-import type { Context } from '../dispatch/invocation';
 import { show } from '../messages/id';
 import { isThenable } from '../messages/thenable';
 import type { ClassOrMethodDecorator } from '../registry/both-modes';
-import type { ItemDeadline } from '../streams/pump';
-import { isTimeout, policyDecorator } from './policy';
+import type { PolicyRecord } from '../registry/declaration';
+import type { PauseWatcher } from '../streams/pump';
+import { isTimeout } from './failures';
+import { policyDecorator, type Attempt, type Call } from './policy';
+
+export interface TimeoutRecord extends PolicyRecord {
+  readonly kind: 'timeout';
+  readonly milliseconds: number;
+}
 
 /**
  * Answers `TIMEOUT` and aborts `context.signal` when a handler takes longer than this.
@@ -12,20 +18,21 @@ import { isTimeout, policyDecorator } from './policy';
  * Example: `@Timeout(2_000)`
  */
 export function Timeout(milliseconds: number): ClassOrMethodDecorator {
-  return policyDecorator('Timeout', () => {
+  return policyDecorator<TimeoutRecord>('Timeout', () => {
     if (typeof milliseconds !== 'number' || !(milliseconds > 0 && milliseconds <= LONGEST_DELAY)) {
       throw new RangeError(`Give 1 to ${LONGEST_DELAY} milliseconds, not ${show(milliseconds)}.`);
     }
-    const deadlines = new Deadlines(milliseconds);
-    return {
-      name: `Timeout(${milliseconds})`,
-      wrap: (next) => (context) => {
-        const deadline = new Deadline(deadlines, context);
-        const result = next(context);
-        return isThenable(result) ? deadline.race(result) : result;
-      },
-    };
+    return { kind: 'timeout', name: `Timeout(${milliseconds})`, milliseconds };
   });
+}
+
+export function withTimeout(next: Call, { milliseconds }: TimeoutRecord): Call {
+  const deadlines = new Deadlines(milliseconds);
+  return (attempt) => {
+    const deadline = new Deadline(deadlines, attempt);
+    const result = next(attempt);
+    return isThenable(result) ? deadline.race(result) : result;
+  };
 }
 
 /** It has cockatiel's flag, so that `when` and breakers can tell it from other errors. */
@@ -34,25 +41,22 @@ class TimedOut extends Error {
 }
 
 /** The time limit of one call. */
-class Deadline implements ItemDeadline {
+class Deadline implements PauseWatcher {
   due: number;
   isListed = false;
   earlier: Deadline | undefined = undefined;
   later: Deadline | undefined = undefined;
   readonly #all: Deadlines;
-  readonly #context: Context;
-  readonly #outer: ItemDeadline | undefined;
+  readonly #attempt: Attempt;
   /** Both are set while the call is waited for. */
   #work: PromiseLike<unknown> | undefined;
   #reject: ((error: unknown) => void) | undefined;
 
-  constructor(all: Deadlines, context: Context) {
+  constructor(all: Deadlines, attempt: Attempt) {
     this.due = performance.now() + all.duration;
     this.#all = all;
-    this.#context = context;
-    if (context.delivery?.items === undefined) return;
-    this.#outer = context.deadline;
-    context.deadline = this;
+    this.#attempt = attempt;
+    attempt.watchPauses(this);
   }
 
   race(work: PromiseLike<unknown>): Promise<unknown> {
@@ -68,28 +72,26 @@ class Deadline implements ItemDeadline {
         (error: Error) => {
           if (this.#finish()) reject(error);
           // The answer has gone without this error, so here is its last chance to be seen.
-          else if (!isTimeout(error)) this.#context.fail(error);
+          else if (!isTimeout(error)) this.#attempt.fail(error);
         },
       );
     });
   }
 
   expire(): void {
-    this.#context.running.outlast(this.#work as PromiseLike<unknown>);
+    this.#attempt.outlast(this.#work as PromiseLike<unknown>);
     this.#reject?.(new TimedOut(`The handler took longer than ${this.#all.duration} ms`));
     this.#finish();
   }
 
-  suspend(): void {
+  onPause(): void {
     this.#all.remove(this);
-    this.#outer?.suspend();
   }
 
-  restart(): void {
+  onResume(): undefined {
     this.#all.remove(this);
     this.due = performance.now() + this.#all.duration;
     if (this.#reject) this.#all.add(this);
-    this.#outer?.restart();
   }
 
   /** Returns whether the call was still waited for. */

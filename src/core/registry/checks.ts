@@ -1,9 +1,9 @@
-import type { Class } from '../messages/context';
 import { idOf, isDefinition } from '../messages/definition';
 import { isId, show } from '../messages/id';
 import { isSchema } from '../messages/schema';
 import { checkOptions, nearMiss } from '../options';
 import type { Annotations, Mistake } from './declaration';
+import type { Class } from './hooks';
 import { describeCause } from './startup-error';
 
 const IMPORT_CYCLE = 'If it is imported, look for a cycle of imports.';

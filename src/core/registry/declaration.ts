@@ -14,12 +14,22 @@ export interface Mistake {
   isWarning?: boolean;
 }
 
+/**
+ * What a policy's decorator was given. It holds no behaviour: that comes from the copy of this
+ * package that runs the route.
+ */
+export interface PolicyRecord {
+  readonly kind: string;
+  /** As it was written, such as `Timeout(2000)`. */
+  readonly name: string;
+}
+
 /** What the decorators of one class or one method said, top to bottom as written. */
 export interface Annotations {
   routes: { target: unknown; listener: boolean; order: number }[];
   validators: unknown[];
   hooks: unknown[];
-  policies: unknown[];
+  policies: PolicyRecord[];
   mistakes: Mistake[];
   isInternal?: boolean | undefined;
 }

@@ -1,4 +1,4 @@
-import type { Hooks, HooksSource, MessageContext, Scope } from '../messages/context';
+import type { MessageContext, Scope } from '../messages/context';
 import type { MessageDefinition, ParsedOf, ReturnedOf, Target } from '../messages/definition';
 import { show } from '../messages/id';
 import type { MessageResponse } from '../messages/response';
@@ -14,6 +14,7 @@ import {
 } from './both-modes';
 import { optionMistakes } from './checks';
 import type { Mistake } from './declaration';
+import type { Hooks, HooksSource } from './hooks';
 
 const SCOPES: readonly unknown[] = ['singleton', 'request', 'session'] satisfies Scope[];
 

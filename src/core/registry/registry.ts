@@ -1,12 +1,10 @@
 import type { Branded } from '../messages/brand';
 import { isConnectionEvent } from '../messages/connection';
-import type { Class, HooksSource, RouteInfo } from '../messages/context';
+import type { RouteInfo } from '../messages/context';
 import { idOf, isDefinition } from '../messages/definition';
 import { canonical, isId, show, type Id } from '../messages/id';
 import { isSchema, type Schema } from '../messages/schema';
 import type { Awaitable } from '../messages/thenable';
-import { adapted, type ExecutionPolicy } from '../policies/cockatiel';
-import type { RoutePolicy } from '../policies/policy';
 import { mistakesIn } from './checks';
 import {
   fileOf,
@@ -15,7 +13,9 @@ import {
   type Annotations,
   type Declaration,
   type Mistake,
+  type PolicyRecord,
 } from './declaration';
+import type { Class, HooksSource } from './hooks';
 import { describePlace, type Place, type StartupProblem } from './startup-error';
 
 export type Rule = (payload: unknown) => Awaitable<unknown>;
@@ -37,7 +37,8 @@ export interface Registration {
   item: Schema | undefined;
   classHooks: HooksSource[];
   methodHooks: HooksSource[];
-  policies: RoutePolicy[];
+  /** The outermost first. */
+  policies: PolicyRecord[];
 }
 
 export interface Registry {
@@ -155,7 +156,7 @@ function readController(value: unknown, plugin: string | undefined, registry: Re
         item: listener ? undefined : definition?.item,
         classHooks: shared.hooks as HooksSource[],
         methodHooks: annotations.hooks as HooksSource[],
-        policies: policies.length === 0 ? NONE : policies.map(routePolicy),
+        policies,
       });
     }
   });
@@ -181,13 +182,6 @@ function isGenerator(type: Class, member: string | symbol): boolean {
   } catch {
     return false; // Another decorator has made it a getter that needs an instance.
   }
-}
-
-/** A plugin may bring an earlier release of this package, which recorded cockatiel's kind. */
-function routePolicy(policy: unknown): RoutePolicy {
-  return 'wrap' in (policy as object)
-    ? (policy as RoutePolicy)
-    : adapted(policy as ExecutionPolicy);
 }
 
 function isRule(validator: unknown): validator is Rule {

@@ -1,6 +1,7 @@
-import type { Class, MessageContext } from '../messages/context';
+import type { MessageContext } from '../messages/context';
 import { show } from '../messages/id';
 import { isThenable } from '../messages/thenable';
+import type { Class } from '../registry/hooks';
 import type { Report } from '../report';
 
 export type Resolve = (

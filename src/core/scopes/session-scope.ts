@@ -1,8 +1,9 @@
 import { onAbort, type Cancellation } from '../cancellation';
-import { entry } from '../entry';
-import type { Class, MessageContext, Session } from '../messages/context';
+import type { MessageContext, Session } from '../messages/context';
 import { expectedError } from '../messages/message-error';
+import type { Class } from '../registry/hooks';
 import type { Instance, Lifecycle } from './lifecycle';
+import { workLate, type ScopedMessage, type Work } from './scope';
 
 interface Slot {
   instance: Promise<Instance>;
@@ -33,7 +34,16 @@ export class SessionScope {
     this.#lifecycle = lifecycle;
   }
 
-  async use(context: MessageContext, work: (instance: Instance) => unknown): Promise<unknown> {
+  /** Runs `work` for each message on the instance of its session. */
+  serving<Message extends ScopedMessage>(work: Work<Message>): (message: Message) => unknown {
+    return (message) => this.#use(message.context, (instance) => workLate(work, instance, message));
+  }
+
+  async dispose(): Promise<void> {
+    await Promise.all([...this.#slots].map(([session, slot]) => this.#end(session, slot)));
+  }
+
+  async #use(context: MessageContext, work: (instance: Instance) => unknown): Promise<unknown> {
     const { session } = context;
     if (!session) {
       throw expectedError('UNAVAILABLE', 'This message needs a session: send it over a connection');
@@ -48,10 +58,6 @@ export class SessionScope {
     } finally {
       slot.running.delete(result);
     }
-  }
-
-  async dispose(): Promise<void> {
-    await Promise.all([...this.#slots].map(([session, slot]) => this.#end(session, slot)));
   }
 
   #open(session: Session, context: MessageContext): Slot {
@@ -74,44 +80,5 @@ export class SessionScope {
       if (made.status === 'fulfilled') await this.#lifecycle.dispose(made.value);
       this.#slots.delete(session);
     })());
-  }
-}
-
-/** The long-lived instances of one group of controllers, which all end together. */
-export class Instances {
-  readonly #lifecycle: Lifecycle;
-  readonly #singletons = new Map<Class, Instance>();
-  #sessions: Map<Class, SessionScope> | undefined;
-
-  constructor(lifecycle: Lifecycle) {
-    this.#lifecycle = lifecycle;
-  }
-
-  /** Makes the singleton of a class. Returns a promise only if making it takes one. */
-  add(type: Class): Promise<unknown> | undefined {
-    const made = this.#lifecycle.make(type);
-    if (made instanceof Promise) return made.then((late) => this.#singletons.set(type, late));
-    this.#singletons.set(type, made);
-    return undefined;
-  }
-
-  singleton(type: Class): Instance {
-    return this.#singletons.get(type) as Instance;
-  }
-
-  sessions(type: Class): SessionScope {
-    return entry(
-      (this.#sessions ??= new Map<Class, SessionScope>()),
-      type,
-      () => new SessionScope(type, this.#lifecycle),
-    );
-  }
-
-  /** The youngest go first, since they may lean on the older ones. */
-  async dispose(): Promise<void> {
-    for (const scope of this.#sessions?.values() ?? []) await scope.dispose();
-    const singletons = [...this.#singletons.values()].reverse();
-    this.#singletons.clear();
-    for (const instance of singletons) await this.#lifecycle.dispose(instance);
   }
 }

@@ -1,22 +1,33 @@
-import type { Context } from '../dispatch/invocation';
+import type { Cancellation } from '../cancellation';
+import type { MessageError } from '../messages/message-error';
 import { isResponse, success } from '../messages/response';
-import { plainIssues, summarise, validatorOf, type SchemaResult } from '../messages/schema';
+import {
+  plainIssues,
+  summarise,
+  validatorOf,
+  type Schema,
+  type SchemaResult,
+} from '../messages/schema';
 import { isThenable } from '../messages/thenable';
+import type { ItemSink } from './item-sink';
 
-/** Where the items of a stream go. */
-export interface ItemSink {
-  /** The handler has given an async iterable. With `@Retry` this may be told more than once. */
-  open?(): void;
-  /** A promise holds the handler back, until it resolves or the message stops. A throw ends it. */
-  write(item: unknown): Promise<void> | undefined;
-  /** The result of the message, once every item is written. */
-  end?(): unknown;
+/** Follows a stream from item to item. The handler runs only outside a pause. */
+export interface PauseWatcher {
+  /** An item has been made, and the stream may now have to wait for its reader. */
+  onPause(): void;
+  /** The handler is about to go on. A promise holds it back. */
+  onResume(): Promise<void> | undefined;
 }
 
-/** A time limit that holds for the wait for each item, and not while the reader is waited for. */
-export interface ItemDeadline {
-  suspend(): void;
-  restart(): void;
+/** What a stream knows of its message. */
+export interface StreamedMessage {
+  readonly route: { readonly output: Schema | undefined; readonly item: Schema | undefined };
+  readonly stopped: MessageError | undefined;
+  readonly stopping: Cancellation;
+  readonly pauseWatchers: readonly PauseWatcher[];
+  onStreamOpen(): void;
+  onStreamItem(item: unknown): void;
+  fail(thrown: unknown): unknown;
 }
 
 interface Source {
@@ -47,17 +58,21 @@ function sourceOf(iterable: AsyncIterable<unknown> | unknown[]): Source {
 }
 
 /** Sends what a handler gave to the message's sink, if it is a stream. Anything else passes. */
-export function streamed(result: unknown, context: Context): unknown {
-  if (isThenable(result)) return streamedLater(result, context);
+export function streamed(result: unknown, sink: ItemSink, message: StreamedMessage): unknown {
+  if (isThenable(result)) return streamedLater(result, sink, message);
   const isWrapped = isResponse(result);
   if (isWrapped && !result.ok) return result;
   const value = isWrapped ? result.unwrap() : result;
-  if (isAsyncIterable(value)) return pump(value, context);
-  return context.target.item ? pump([value], context) : result;
+  if (isAsyncIterable(value)) return pump(value, sink, message);
+  return message.route.item ? pump([value], sink, message) : result;
 }
 
-function streamedLater(result: PromiseLike<unknown>, context: Context): unknown {
-  return Promise.resolve(result).then((value) => streamed(value, context));
+function streamedLater(
+  result: PromiseLike<unknown>,
+  sink: ItemSink,
+  message: StreamedMessage,
+): unknown {
+  return Promise.resolve(result).then((value) => streamed(value, sink, message));
 }
 
 function checkedItem(result: SchemaResult): unknown {
@@ -71,12 +86,11 @@ const NO_STREAM = 'The handler gave a stream, but its definition has an output: 
 /** Ends only when the source has, so that a generator's `finally` runs before any disposal. */
 async function pump(
   iterable: AsyncIterable<unknown> | unknown[],
-  context: Context,
+  sink: ItemSink,
+  message: StreamedMessage,
 ): Promise<unknown> {
-  const { target, running, stopping, deadline } = context;
-  const sink = context.delivery?.items as ItemSink;
-  const validator = target.item && validatorOf(target.item);
-  const { observers } = target.router.table;
+  const { route, stopping, pauseWatchers } = message;
+  const validator = route.item && validatorOf(route.item);
   const source = sourceOf(iterable);
   let closing: Promise<unknown> | undefined;
   let wake: (() => void) | undefined;
@@ -84,17 +98,17 @@ async function pump(
     wake?.();
     closing ??= new Promise((resolve) => resolve(source.close())).catch((error: unknown) => {
       // A web stream that has failed says so again when it is cancelled.
-      if (!('getReader' in iterable)) context.fail(error);
+      if (!('getReader' in iterable)) message.fail(error);
     });
   };
   stopping.listen(close);
   try {
-    if (target.output) throw new TypeError(NO_STREAM);
-    running.stream ??= 'open';
+    if (route.output) throw new TypeError(NO_STREAM);
+    message.onStreamOpen();
     sink.open?.();
-    while (!context.stopped) {
+    while (!message.stopped) {
       const next = await source.next();
-      if (context.stopped) break;
+      if (message.stopped) break;
       let item: unknown = next.value;
       if (isResponse(item)) {
         if (!item.ok) return item;
@@ -107,20 +121,19 @@ async function pump(
       if (validator) {
         const result = validator.validate(item);
         item = checkedItem(isThenable(result) ? await result : result);
-        if (context.stopped) break;
+        if (message.stopped) break;
       }
-      running.stream = 'flowing';
-      for (const observer of observers) observer.onItem?.(context, item);
+      message.onStreamItem(item);
       const pause = sink.write(item);
       if (pause) {
-        deadline?.suspend();
+        for (const watcher of pauseWatchers) watcher.onPause();
         await new Promise<void>((resolve, reject) => {
           wake = resolve;
           pause.then(resolve, reject);
           if (stopping.aborted) resolve();
         });
       }
-      deadline?.restart();
+      for (const watcher of pauseWatchers) void watcher.onResume();
     }
   } catch (error) {
     // A Node stream that we destroyed complains of it.
@@ -131,5 +144,5 @@ async function pump(
     close();
     await closing;
   }
-  throw context.stopped as Error;
+  throw message.stopped as Error;
 }

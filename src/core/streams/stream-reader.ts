@@ -1,8 +1,6 @@
-import { Cancellation, onAbort } from '../cancellation';
-import { promised, type Outcome } from '../dispatch/step';
+import { onAbort } from '../cancellation';
 import { cancelledError } from '../messages/refusals';
 import { failure, success, type MessageResponse } from '../messages/response';
-import type { ItemSink } from './pump';
 
 /** The end that makes the items, as a reader sees it. */
 export interface StreamSource {
@@ -116,35 +114,4 @@ export class StreamReader implements AsyncIterableIterator<MessageResponse> {
 /** Whether the result of a streamed message is one more item, as a plain handler's is. */
 export function isLastItem(response: MessageResponse, wasOpened: boolean): boolean {
   return response.ok && (!wasOpened || response.value !== undefined);
-}
-
-/** A stream within the process. The handler makes an item only when the reader asks for one. */
-export function streamLocally(
-  dispatch: (items: ItemSink, signal: Cancellation) => Outcome,
-  callersSignal: AbortSignal | undefined,
-): StreamReader {
-  return new StreamReader((reader) => {
-    const signal = new Cancellation();
-    let wasOpened = false;
-    let proceed: (() => void) | undefined;
-    const items: ItemSink = {
-      open: () => void (wasOpened = true),
-      write: (item) =>
-        new Promise((resolve) => {
-          proceed = resolve;
-          reader.push(item, 0);
-        }),
-    };
-    const ended = promised(dispatch(items, signal)).then((response) => {
-      if (isLastItem(response, wasOpened)) reader.push(response.unwrap(), 0);
-      reader.end(response);
-    });
-    return {
-      onTaken: () => proceed?.(),
-      cancel: () => {
-        signal.abort(callersSignal?.reason);
-        return Promise.all([ended, signal.lingering]);
-      },
-    };
-  }, callersSignal);
 }

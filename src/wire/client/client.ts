@@ -2,7 +2,7 @@ import { closeTimeout, finishesWithin } from '../../core/deadline';
 import { backendOf } from '../../core/dispatch/backend';
 import { entry } from '../../core/entry';
 import type { CallOptions } from '../../core/messages/connection';
-import type { PayloadOf, Target } from '../../core/messages/definition';
+import { checkedId, type PayloadOf, type Target } from '../../core/messages/definition';
 import {
   createDispatcher,
   type CloseOptions,
@@ -15,7 +15,6 @@ import { dispatcherClosed } from '../../core/messages/refusals';
 import { failure, type MessageResponse } from '../../core/messages/response';
 import { checkCallOptions, checkOptions } from '../../core/options';
 import { reporter, runReported, throttled, warning, type Report } from '../../core/report';
-import { checkedId } from '../../core/rooms/local-rooms';
 import { StreamReader } from '../../core/streams/stream-reader';
 import { CALL_OPTIONS } from '../connection/handle';
 import type { Endpoint } from '../connection/link';

@@ -1,8 +1,10 @@
 import type { CallOptions } from '../../core/messages/connection';
+import { checkedId } from '../../core/messages/definition';
 import { show } from '../../core/messages/id';
 import { expectedError } from '../../core/messages/message-error';
+import { checkRoom } from '../../core/messages/rooms';
 import { checkCallOptions } from '../../core/options';
-import { checkedId, checkRoom, type Broadcast, type Member } from '../../core/rooms/local-rooms';
+import type { Broadcast, Member } from '../../core/rooms/local-rooms';
 import type { Frame } from '../framing/framing';
 import type { WireConnection } from './connection';
 import { encodeMessage, isSendersFault } from './encoding';

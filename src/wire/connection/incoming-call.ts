@@ -1,5 +1,5 @@
 import { Cancellation } from '../../core/cancellation';
-import type { Delivery } from '../../core/dispatch/invocation';
+import type { Delivery } from '../../core/dispatch/delivery';
 import { isPending, type Outcome } from '../../core/dispatch/step';
 import type { Connection } from '../../core/messages/connection';
 import type { Session } from '../../core/messages/context';
@@ -12,7 +12,7 @@ import {
 } from '../../core/messages/message-error';
 import { cancelledError, unknownMessage } from '../../core/messages/refusals';
 import { failure, success, type MessageResponse } from '../../core/messages/response';
-import type { ItemSink } from '../../core/streams/pump';
+import type { ItemSink } from '../../core/streams/item-sink';
 import type { Frame } from '../framing/framing';
 import { plainResponse } from '../plain-response';
 import type { IncomingMessage, Peer } from '../protocol';
@@ -40,6 +40,8 @@ export class IncomingCall implements Waiting, Delivery, ItemSink {
   /** A notification has none: nobody waits for it, so nobody can stop waiting. */
   signal: Cancellation | undefined = undefined;
   isRemote = true;
+  /** Set at a cancellation. It resolves when the handler has ended. */
+  lingering: Promise<unknown> | undefined = undefined;
   /** Set by a cancellation that wants no answer. */
   isSilent = false;
   readonly #responder: Responder;
@@ -111,6 +113,10 @@ export class IncomingCall implements Waiting, Delivery, ItemSink {
     this.#answer(failure(error));
   }
 
+  onLingering(ended: Promise<unknown>): void {
+    this.lingering = ended;
+  }
+
   open(): void {
     const { verb } = this.message;
     const { maxMessageBytes } = this.#connection.endpoint.limits;
@@ -163,7 +169,7 @@ export class IncomingCall implements Waiting, Delivery, ItemSink {
     void outcome.then((response) => {
       this.#responder.running.delete(this);
       this.#finish(response);
-      if (this.#isOccupying) this.#release(this.signal?.lingering);
+      if (this.#isOccupying) this.#release(this.lingering);
     });
   }
 

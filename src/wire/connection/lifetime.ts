@@ -2,7 +2,7 @@ import { Cancellation } from '../../core/cancellation';
 import type { Backend } from '../../core/dispatch/backend';
 import { Connected, Disconnected } from '../../core/messages/connection';
 import type { Session } from '../../core/messages/context';
-import { checkedId } from '../../core/rooms/local-rooms';
+import { checkedId } from '../../core/messages/definition';
 import { endScopeBy } from '../../core/scopes/session-scope';
 import { discardItems } from '../streams';
 import type { WireConnection } from './connection';

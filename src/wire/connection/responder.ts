@@ -87,7 +87,7 @@ export class Responder implements InboxOwner {
   /** A cancelled generator that has yet to end still counts toward the limit. */
   removeStream(call: IncomingCall): void {
     const remove = (): void => void this.#streams?.delete(call);
-    if (call.signal?.lingering) void call.signal.lingering.then(remove);
+    if (call.lingering) void call.lingering.then(remove);
     else remove();
     this.inbox.proceed();
   }

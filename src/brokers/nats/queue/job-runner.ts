@@ -112,11 +112,13 @@ export class JobRunner {
     const signal = new Cancellation();
     const attempt = Math.max(1, job.deliveries - history.returned);
     this.#signals.add(signal);
-    const delivery = { meta, attempt, signal, items: discardItems() };
+    const overdue: Promise<unknown>[] = [];
+    const onOverdue = (ended: Promise<unknown>): void => void overdue.push(ended);
+    const delivery = { meta, attempt, signal, items: discardItems(), onOverdue };
     const response = await this.#backend.dispatch(id, payload, delivery, true);
     this.#signals.delete(signal);
     // A handler that runs on after its timeout must not be joined by its retry, or by its group.
-    if (signal.overdue) await finishesWithin(signal.overdue, this.#limits.ackWait, false);
+    if (overdue.length > 0) await finishesWithin(Promise.all(overdue), this.#limits.ackWait, false);
     return response.ok ? this.#finish(task) : this.#fail(task, response.error);
   }
 

@@ -6,7 +6,7 @@ import { promised } from '../../../core/dispatch/step';
 import type { Id } from '../../../core/messages/id';
 import { internalError, isMessageError } from '../../../core/messages/message-error';
 import { failure, type MessageResponse } from '../../../core/messages/response';
-import type { ItemSink } from '../../../core/streams/pump';
+import type { ItemSink } from '../../../core/streams/item-sink';
 import { isRecord, toJson, type Outgoing } from '../../../wire/json';
 import { tooLarge } from '../../../wire/limits';
 import { STREAM_WINDOW, StreamWriter } from '../../../wire/streams';
@@ -79,14 +79,17 @@ export class WorkerStreams {
     this.starting++;
     this.count++;
     this.#open.set(reader, stream);
-    const outcome = promised(this.#backend.dispatch(id, payload, { meta, signal, items }, true));
+    let lingering: Promise<unknown> | undefined;
+    const onLingering = (ended: Promise<unknown>): void => void (lingering = ended);
+    const delivery = { meta, signal, items, onLingering };
+    const outcome = promised(this.#backend.dispatch(id, payload, delivery, true));
     stream.ended = outcome.then((response) => {
       stream.pulse.stop();
       this.#open.delete(reader);
       reply(this.#lastWord(writer, response));
     });
     void stream.ended.then(async () => {
-      await signal.lingering;
+      await lingering;
       this.count--;
       started();
     });

@@ -1,0 +1,119 @@
+import type { Cancellation } from '../cancellation';
+import type { Connection } from '../messages/connection';
+import type { MessageContext, RouteInfo, Session } from '../messages/context';
+import type { StreamingDispatcher } from '../messages/dispatcher';
+import type { Id } from '../messages/id';
+import { MessageError } from '../messages/message-error';
+import type { Rooms } from '../messages/rooms';
+import type { Delivery } from './delivery';
+import type { Destination } from './destination';
+import { ORIGIN, type Origin } from './origin';
+
+/** What a context reads of its message. */
+export interface ContextSource {
+  readonly route: Destination;
+  readonly delivery: Delivery | undefined;
+  readonly origin: Origin;
+  readonly rooms: Rooms;
+  readonly attempt: number;
+  readonly stopped: MessageError | undefined;
+  readonly stopping: Cancellation;
+  stop(error: MessageError): void;
+  report(error: unknown): void;
+  newDispatcher(): StreamingDispatcher;
+}
+
+/** Most messages use none of these, so they live apart and are made on first use. */
+class Parts {
+  meta: Record<string, string> | undefined = undefined;
+  state: Record<string, unknown> | undefined = undefined;
+  dispatcher: StreamingDispatcher | undefined = undefined;
+  signal: AbortSignal | undefined = undefined;
+  /** In an attempt: the context whose `meta` and `state` it shares. */
+  outer: LazyContext | undefined = undefined;
+}
+
+let sourceOf: (value: object) => ContextSource | undefined;
+
+/** The context that users get. It has no member but the documented ones: other names are theirs. */
+export class LazyContext implements MessageContext {
+  readonly id: Id;
+  payload: unknown;
+  readonly #source: ContextSource;
+  #parts: Parts | undefined;
+
+  constructor(id: Id, payload: unknown, source: ContextSource, outer?: LazyContext) {
+    this.id = id;
+    this.payload = payload;
+    this.#source = source;
+    if (outer) (this.#parts = new Parts()).outer = outer;
+  }
+
+  get meta(): Record<string, string> {
+    const parts = (this.#parts ??= new Parts());
+    return (parts.meta ??= parts.outer?.meta ?? { ...this.#source.delivery?.meta });
+  }
+
+  get state(): Record<string, unknown> {
+    const parts = (this.#parts ??= new Parts());
+    return (parts.state ??= parts.outer?.state ?? {});
+  }
+
+  get signal(): AbortSignal {
+    const source = this.#source;
+    const signal = ((this.#parts ??= new Parts()).signal ??= signalOf(source));
+    // Until a message has had to wait, nothing follows its sender's signal.
+    const { stopped } = source;
+    if (stopped) source.stop(stopped);
+    return signal;
+  }
+
+  get dispatcher(): StreamingDispatcher {
+    return ((this.#parts ??= new Parts()).dispatcher ??= this.#source.newDispatcher());
+  }
+
+  get session(): Session | undefined {
+    return this.#source.delivery?.session;
+  }
+
+  get connection(): Connection | undefined {
+    return this.#source.delivery?.connection;
+  }
+
+  get rooms(): Rooms {
+    return this.#source.rooms;
+  }
+
+  get route(): RouteInfo | undefined {
+    return this.#source.route.info;
+  }
+
+  get attempt(): number {
+    return this.#source.attempt;
+  }
+
+  get [ORIGIN](): Origin {
+    return this.#source.origin;
+  }
+
+  static {
+    sourceOf = (value): ContextSource | undefined => (#source in value ? value.#source : undefined);
+  }
+}
+
+/** For a pipeline that was given a handler's context. Anything else has no message behind it. */
+export function messageBehind(
+  value: object,
+): Pick<ContextSource, 'stopped' | 'report'> | undefined {
+  return sourceOf(value);
+}
+
+function signalOf({ stopping, delivery }: ContextSource): AbortSignal {
+  const controller = new AbortController();
+  stopping.listen(() => {
+    // At a timeout, `fetch` and its like reject with the AbortError that handlers look for.
+    const isTimeout = (stopping.reason as MessageError).code === 'TIMEOUT';
+    controller.abort(delivery?.signal?.reason ?? (isTimeout ? undefined : stopping.reason));
+  });
+  return controller.signal;
+}

@@ -1,0 +1,50 @@
+import type { CallOptions } from '../messages/connection';
+import { checkedId } from '../messages/definition';
+import type { MessageResponse } from '../messages/response';
+import { checkRoom, type NotifyOptions, type Rooms } from '../messages/rooms';
+import { checkCallOptions } from '../options';
+import type { Report } from '../report';
+import type { LocalRooms, RoomHost } from './local-rooms';
+
+/** `front.rooms`: each verb reaches the members on this machine and on the others. */
+export function roomsOver(local: LocalRooms, report: Report): Rooms {
+  const everywhere = async <T>(room: string, ask: (host: RoomHost) => Promise<T>): Promise<T[]> => {
+    checkRoom(room);
+    return Promise.all([local, ...(local.remote ? [local.remote] : [])].map(ask));
+  };
+  const notify = (
+    room: string,
+    target: unknown,
+    payload: unknown,
+    options?: NotifyOptions,
+  ): void => {
+    checkCallOptions('rooms.notify', options, ['except'], report);
+    const id = checkedId('notify', target);
+    const except = [options?.except ?? []]
+      .flat()
+      .flatMap((each) => (typeof each === 'object' ? each.id : (each ?? [])));
+    checkRoom(room);
+    try {
+      local.notify(room, id, payload, except);
+    } finally {
+      // What a protocol here cannot carry, one elsewhere may.
+      local.remote?.notify(room, id, payload, except);
+    }
+  };
+  const dispatch = async (
+    room: string,
+    target: unknown,
+    payload: unknown,
+    options: CallOptions = {},
+  ): Promise<MessageResponse[]> => {
+    const id = checkedId('dispatch', target);
+    return (await everywhere(room, (host) => host.dispatch(room, id, payload, options))).flat();
+  };
+  return {
+    notify: notify as Rooms['notify'],
+    dispatch: dispatch as Rooms['dispatch'],
+    members: async (room) => (await everywhere(room, (host) => host.members(room))).flat(),
+    close: async (room, reason) =>
+      void (await everywhere(room, (host) => host.close(room, reason))),
+  };
+}

@@ -1,0 +1,9 @@
+/** Where the items of a stream go. */
+export interface ItemSink {
+  /** The handler has given an async iterable. With `@Retry` this may be told more than once. */
+  open?(): void;
+  /** A promise holds the handler back, until it resolves or the message stops. A throw ends it. */
+  write(item: unknown): Promise<void> | undefined;
+  /** The result of the message, once every item is written. */
+  end?(): unknown;
+}
