@@ -90,3 +90,54 @@ test('a default is made only for a message that needs it', async () => {
   const schema = z.object({ serial: z.number().default(() => ++made) });
   expect((await dispatchThrough(schema, {})).unwrap()).toEqual({ serial: 1 });
 });
+
+describe.each<[string, (code) => any]>([
+  ['refine', (code) => z.object({ a: text(code) })],
+  [
+    'superRefine',
+    (code) =>
+      z.object({
+        a: z
+          .string()
+          .superRefine((value, context) => void (code(value) || context.addIssue('Invalid input'))),
+      }),
+  ],
+  ['a transform', (code) => z.object({ a: z.string().transform(String).refine(code) })],
+  ['preprocess', (code) => z.preprocess((value) => value, z.object({ a: text(code) }))],
+  ['a lazy schema', (code) => z.lazy(() => z.object({ a: text(code) }))],
+  ['zod/mini', (code) => mini.object({ a: mini.string().check(mini.refine(code)) })],
+])('synchronous code in %s', (_, holding) => {
+  test('keeps the message synchronous, so that none overtakes it', async () => {
+    const ran = [];
+    @MessageType
+    class Bank {
+      @MessageId('checked') @Validate(holding(() => true)) checked(value) {
+        ran.push(value);
+      }
+      @MessageId('plain') plain() {
+        ran.push('plain');
+      }
+    }
+    const { front } = await start([Bank]);
+    await Promise.all([front.dispatch('checked', { a: 'a' }), front.dispatch('plain')]);
+    expect(ran).toEqual([{ a: 'a' }, 'plain']);
+  });
+
+  test("runs once for a bad payload, whose issues are Zod's own", async () => {
+    const refuses = jest.fn(() => false);
+    const response: any = await dispatchThrough(holding(refuses), { a: 'a' });
+    const [{ path, message }] = holding(() => false).safeParse({ a: 'a' }).error.issues;
+    expect([response.error.data, refuses.mock.calls.length]).toEqual([
+      { issues: [{ path, message }] },
+      1,
+    ]);
+  });
+});
+
+test('an async refusal has its own words, and the schema is left as it was', async () => {
+  const schema = z.string().refine(async (name) => name !== 'ada', 'The name is taken');
+  expect(((await dispatchThrough(schema, 'ada')) as any).error.message).toContain(
+    'The name is taken',
+  );
+  expect(await schema.parseAsync('bob')).toBe('bob');
+});

@@ -1,4 +1,5 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
+import type { Awaitable } from './thenable';
 import { zodParser } from './zod';
 
 export type Schema = StandardSchemaV1;
@@ -18,7 +19,9 @@ export function isSchema(value: unknown): value is Schema {
   return typeof (value as Partial<Schema> | undefined)?.['~standard']?.validate === 'function';
 }
 
-type Validator = Pick<Schema['~standard'], 'validate'>;
+interface Validator {
+  validate(value: unknown): Awaitable<SchemaResult>;
+}
 
 const validators = new WeakMap<Schema, Validator>();
 

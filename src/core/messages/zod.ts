@@ -1,14 +1,22 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { isThenable, type Awaitable } from './thenable';
 
 // Zod's Standard Schema tries each value synchronously first. When it meets a promise it drops it
 // and starts again, so an async refinement runs twice, and one that rejects ends the process.
-// Schemas that may hold one go through Zod's own async parse instead.
+// Schemas that may hold one are run once instead, in the mode in which Zod waits for promises.
 
 type SchemaResult = StandardSchemaV1.Result<unknown>;
 
 type Definition = Record<string, unknown>;
 
+interface Payload {
+  value: unknown;
+  issues: unknown[];
+}
+
 interface ZodSchema extends StandardSchemaV1 {
+  _zod?: { run(payload: Payload, options: { async: true }): Awaitable<Payload> };
+  clone?(): ZodSchema;
   safeParseAsync?(value: unknown): Promise<{ data?: unknown; error?: SchemaResult }>;
 }
 
@@ -63,14 +71,36 @@ function mayBeAsync(schema: ZodSchema): boolean {
   }
 }
 
+type Parser = (value: unknown) => Awaitable<SchemaResult>;
+
+/**
+ * Zod 4's `safeParseAsync` always gives a promise, which would let later messages overtake. The
+ * step inside it gives one only if the user's code did.
+ */
+function directParser(schema: ZodSchema): Parser | undefined {
+  const { _zod: internals } = schema;
+  const wording = typeof internals?.run === 'function' ? schema.clone?.() : undefined;
+  const wordingInternals = wording?._zod;
+  if (!internals || !wordingInternals) return undefined;
+  const finish = (parsed: Payload): Awaitable<SchemaResult> => {
+    if (parsed.issues.length === 0) return { value: parsed.value };
+    // Only a parse puts issues into words, so a copy of the schema is made to find these.
+    wordingInternals.run = (): Payload => parsed;
+    return wording['~standard'].validate(undefined);
+  };
+  return (value) => {
+    const parsed = internals.run({ value, issues: [] }, { async: true });
+    return isThenable(parsed) ? Promise.resolve(parsed).then(finish) : finish(parsed);
+  };
+}
+
 /** A safe way to validate with a Zod schema that needs one. */
-export function zodParser(
-  schema: ZodSchema,
-): ((value: unknown) => Promise<SchemaResult>) | undefined {
+export function zodParser(schema: ZodSchema): Parser | undefined {
   const parse = schema['~standard'].vendor === 'zod' && schema.safeParseAsync?.bind(schema);
   if (!parse || !mayBeAsync(schema)) return undefined;
-  return async (value) => {
+  const parseLater: Parser = async (value) => {
     const { data, error } = await parse(value);
     return error ?? { value: data };
   };
+  return directParser(schema) ?? parseLater;
 }
