@@ -191,3 +191,23 @@ test("a message's unknown option changes nothing, whatever its name", async () =
   const response = await front.dispatch(1, undefined, { items: [] } as any);
   expect(await (response.unwrap() as any).next()).toEqual({ done: false, value: 1 });
 });
+
+test('a method of hooks that another calls is no slip, and a word of its own only a warning', async () => {
+  class Timing {
+    before() {
+      return this.afters(this.round());
+    }
+    round() {}
+    afters(value) {
+      return value;
+    }
+  }
+  class Schema {
+    before() {}
+    alter() {}
+  }
+  expect(await warningsOf([], { hooks: [Timing] })).toEqual([]);
+  expect(await warningsOf([], { hooks: [Schema] })).toEqual([
+    expect.stringContaining('Did you mean after?'),
+  ]);
+});

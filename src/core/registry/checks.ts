@@ -29,6 +29,8 @@ export function optionMistakes(
 }
 
 const HOOKS = ['around', 'before', 'after'];
+/** One slip away from a hook, but words in their own right, and so no proof of a slip. */
+const WORDS = ['round', 'ground', 'abound', 'alter', 'aster', 'rafter'];
 
 function methodsOf(object: object): string[] {
   const inherited = Object.getPrototypeOf(object) as object | null;
@@ -39,6 +41,16 @@ function methodsOf(object: object): string[] {
   return [...own, ...methodsOf(inherited)];
 }
 
+/** Another method calls it, or a leading underscore says so. */
+function isHelper(name: string, hooks: Record<string, unknown>, methods: string[]): boolean {
+  const isCaller = (method: string): boolean =>
+    method !== name &&
+    String(hooks[method])
+      .match(/(?<=this\d*\.)[\w$]+/g)
+      ?.includes(name) === true;
+  return name.startsWith('_') || methods.some(isCaller);
+}
+
 /** What is wrong with an object that was given as hooks, or made from a class of hooks. */
 export function hooksMistakes(value: unknown): Mistake[] {
   const hooks = Object(value ?? {}) as Record<string, unknown>;
@@ -47,12 +59,15 @@ export function hooksMistakes(value: unknown): Mistake[] {
     found.push({ message, remedy, isWarning: true });
   const absent = HOOKS.filter((name) => hooks[name] === undefined);
   const isLiteral = Object.getPrototypeOf(Object.getPrototypeOf(hooks) ?? hooks) === null;
-  // A leading underscore marks a helper, such as a `_before` that `around` calls.
-  for (const name of methodsOf(hooks).filter((each) => !HOOKS.includes(each) && each[0] !== '_')) {
+  const methods = methodsOf(hooks);
+  for (const name of methods.filter((each) => !HOOKS.includes(each))) {
     const [meant, message] = [nearMiss(name, absent), `Hooks have a method ${show(name)}.`];
-    if (meant) found.push({ message, remedy: `Did you mean ${meant}? If not, rename it.` });
     // A class has methods of its own as a matter of course.
-    else if (isLiteral) warn(message, 'Only around, before and after are called.');
+    if ((!meant && !isLiteral) || isHelper(name, hooks, methods)) continue;
+    const remedy = `Did you mean ${meant}? If not, rename it.`;
+    if (!meant) warn(message, 'Only around, before and after are called.');
+    else if (WORDS.includes(name)) warn(message, remedy);
+    else found.push({ message, remedy });
   }
   for (const name of Object.keys(hooks)) {
     if (absent.includes(name)) warn(`The hook ${name} is undefined.`, IMPORT_CYCLE);
