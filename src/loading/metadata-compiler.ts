@@ -141,7 +141,7 @@ export function withMetadata(code: string, file: string, format: Format): string
   const compiler = compilers.get(tsconfig);
   if (compiler) return compiler.compile(file, format) ?? code;
   const problem = `${tsconfig} sets emitDecoratorMetadata, which needs the package typescript, version 5 or 6.`;
-  const remedy = 'Until you run npm install typescript, classes get no metadata.';
+  const remedy = 'Until you run npm install typescript@6, classes get no metadata.';
   // Not an error: a container that goes by names, or a resolve of the user's own, needs none.
   if (isFirst) printError(warning(`${problem} ${remedy}`));
   return code;

@@ -79,7 +79,7 @@ describe('emitDecoratorMetadata', () => {
     });
     expect(await cli(['routes', 'app'], { cwd })).toMatchObject({
       status: 0,
-      stderr: expect.stringMatching(/emitDecoratorMetadata.*npm install typescript/),
+      stderr: expect.stringMatching(/emitDecoratorMetadata.*npm install typescript@6/),
     });
   });
 });
