@@ -1,6 +1,7 @@
 import { FrontController, MessageId, MessageListener, MessageType, Use } from 'pigeonhole';
 import { codeOf, start } from '../support/front';
 import { gate, sleep, until } from '../support/waiting';
+import { connected, served } from '../support/wire';
 
 describe('nested messages', () => {
   let reached;
@@ -148,4 +149,73 @@ test('the default onError shows control characters, wherever in the error they a
   printed.mockRestore();
   expect(text).toContain('No user ada\\u001b[2J\\u000dfine\\u009b');
   expect(text.replaceAll('\n', '')).not.toMatch(/[\p{Cc}\u202e]/u);
+});
+
+describe('a close from a method on which other messages run', () => {
+  /** The payload is the handler's body. */
+  async function admin() {
+    const log = [];
+    @MessageType
+    class Admin {
+      @MessageId(1) async act(body) {
+        return await body();
+      }
+      [Symbol.dispose]() {
+        log.push('disposed');
+      }
+    }
+    const { front } = await start([Admin]);
+    const other = () => front.dispatch(1, () => sleep(30).then(() => log.push('other ended')));
+    return { front, log, other };
+  }
+  const FOR_EVER = { timeout: Infinity };
+
+  test.each(['at once', 'later'])('made %s, waits for them', async (when) => {
+    const { front, log, other } = await admin();
+    const stop = async () => {
+      if (when === 'later') await sleep(1);
+      await front.close(FOR_EVER);
+      log.push('closed');
+    };
+    await Promise.all([other(), other(), front.dispatch(1, stop)]);
+    await front.close();
+    expect(log).toEqual(['other ended', 'other ended', 'closed', 'disposed']);
+  });
+
+  test('does not wait for one that awaits the close too, or that has just ended', async () => {
+    const [{ front }, work] = [await admin(), gate()];
+    const stop = (pause) => async () => {
+      await sleep(pause);
+      work.open();
+      await front.close(FOR_EVER);
+    };
+    const bodies = [() => work.opened, stop(1), stop(20)];
+    const responses = await Promise.all(bodies.map((body) => front.dispatch(1, body)));
+    expect(responses.map(codeOf)).toEqual(['OK', 'OK', 'OK']);
+  });
+
+  test('that is not awaited resolves after the disposal', async () => {
+    const [{ front, log, other }, closed] = [await admin(), gate()];
+    void other();
+    await front.dispatch(1, () => void front.close(FOR_EVER).then(() => closed.open([...log])));
+    expect(await closed.opened).toEqual(['other ended', 'disposed']);
+  });
+
+  test('of a server waits for them too', async () => {
+    const log = [];
+    @MessageType
+    class Admin {
+      @MessageId(1) async act(what) {
+        await (what === 'stop' ? server.close(FOR_EVER) : sleep(50));
+        log.push(what);
+      }
+    }
+    const { server, url } = await served('tcp', {}, [Admin]);
+    const client = await connected(url, { reconnect: false });
+    const responses = await Promise.all(['work', 'stop'].map((what) => client.dispatch(1, what)));
+    expect([responses.map(codeOf), log]).toEqual([
+      ['OK', 'OK'],
+      ['work', 'stop'],
+    ]);
+  });
 });

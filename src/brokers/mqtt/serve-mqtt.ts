@@ -96,8 +96,7 @@ export async function serveMqtt(
     checkOptions('close', given, ['timeout'], report);
     const { timeout = DEFAULT_CLOSE_TIMEOUT } = given;
     checkTimeout('timeout', timeout);
-    const callers = backend.callers();
-    closing ??= drain(timeout);
+    const callers = backend.callers((closing ??= drain(timeout)));
     // A handler that waited for the close would wait for itself.
     if (![...(await callers)].some((caller) => inbox.isRunning(caller?.signal))) await closing;
   };

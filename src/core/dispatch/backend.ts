@@ -27,8 +27,11 @@ export interface Backend {
   registrations(): Registration[];
   hasListeners(id: Id): boolean;
   isMounted(plugin: string): boolean;
-  /** The messages whose handlers made the present call, which a close must not wait for. */
-  callers(): Promise<Set<Delivery | undefined>>;
+  /**
+   * The messages whose handlers made the present call, which a close must not wait for. `closed`
+   * is that close's end, the same for each call. Finding them takes no longer than that.
+   */
+  callers(closed: Promise<unknown>): Promise<Set<Delivery | undefined>>;
   /** A mount waits for these listeners. Returns a function that removes this one. */
   onRoutesChange(listener: () => Promise<void>): () => void;
   /** A close tells these first, and waits for them. Returns a function that removes this one. */

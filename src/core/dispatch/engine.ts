@@ -7,7 +7,6 @@ import { roomsOver } from '../rooms/all-rooms';
 import { LocalRooms } from '../rooms/local-rooms';
 import { Lifecycle, type Resolve } from '../scopes/lifecycle';
 import type { Backend } from './backend';
-import { closeCallers } from './close-callers';
 import type { Delivery } from './delivery';
 import type { Method } from './destination';
 import { Gate } from './gate';
@@ -77,8 +76,8 @@ export function assemble({ resolve, fallback, onError }: EngineOptions): Engine 
     registrations: () => table.registrations(),
     hasListeners: (id) => table.hasListeners(id),
     isMounted: (plugin) => mounts.has(plugin),
-    callers: async () =>
-      new Set([...(await closeCallers(running))].map(({ delivery }) => delivery)),
+    callers: async (closed) =>
+      new Set([...(await shutdown.callersOf(closed))].map(({ delivery }) => delivery)),
     onRoutesChange: (listener) => mounts.onRoutesChange(listener),
     onClose: (listener) => shutdown.onClose(listener),
   };

@@ -1,6 +1,6 @@
 import { finishesWithin } from '../deadline';
 import { expectedError } from '../messages/message-error';
-import { closeCallers } from './close-callers';
+import { CloseCallers, withSenders } from './close-callers';
 import type { Gate } from './gate';
 import type { Mounts } from './mounts';
 import type { RunningMessage, RunningMessages } from './running-messages';
@@ -12,6 +12,7 @@ export class Shutdown {
   readonly #gate: Gate;
   readonly #running: RunningMessages;
   readonly #plugins: Plugins;
+  readonly #callers: CloseCallers;
   readonly #listeners = new Set<() => unknown>();
   #closing: Promise<void> | undefined;
 
@@ -19,6 +20,7 @@ export class Shutdown {
     this.#gate = gate;
     this.#running = running;
     this.#plugins = plugins;
+    this.#callers = new CloseCallers(running);
   }
 
   onClose(listener: () => unknown): () => void {
@@ -26,14 +28,19 @@ export class Shutdown {
     return () => void this.#listeners.delete(listener);
   }
 
+  /** For this close, and for that of a server or a worker. */
+  callersOf(closed: Promise<unknown>): Promise<Set<RunningMessage>> {
+    return this.#callers.find(closed);
+  }
+
   async close(timeout: number, caller?: RunningMessage): Promise<void> {
     const running = this.#running;
     const closing = (this.#closing ??= this.#drain(timeout));
-    const callers = await closeCallers(running, caller);
+    const callers = caller ? withSenders([caller]) : await this.callersOf(closing);
     if (callers.size > 0) {
       // A handler cannot wait for its own end, so it waits for the others' alone.
       const othersEnded = running.idle((each) => !callers.has(each));
-      await finishesWithin(othersEnded, timeout);
+      await finishesWithin(Promise.race([othersEnded, closing]), timeout);
       // One that ends at once was not waiting, so whatever follows the close can follow the disposal.
       if (!(await finishesWithin(running.idle(), 0))) return;
     }

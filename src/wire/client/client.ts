@@ -148,9 +148,11 @@ export async function connectWith(
     );
   };
   const close = async (given?: CloseOptions): Promise<void> => {
-    const [patience, asking] = [closeTimeout(given, report), endpoint.backend?.callers()];
+    const patience = closeTimeout(given, report);
     const deadline = performance.now() + patience;
-    await (closing ??= hangUp(patience));
+    closing ??= hangUp(patience);
+    const asking = endpoint.backend?.callers(closing);
+    await closing;
     // Its controllers may be closed next, so they finish first. But no handler can wait for itself.
     if ((await asking)?.size === 0)
       await finishesWithin(line.announced, Math.max(deadline - performance.now(), 0));

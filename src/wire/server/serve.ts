@@ -92,7 +92,7 @@ function closable(clients: Clients, listener?: Listener): Closable {
   };
   const close = async (options?: CloseOptions): Promise<void> => {
     const timeout = closeTimeout(options, backend.report);
-    const asking = backend.callers();
+    const asking = backend.callers(closed);
     if (!clients.isClosing) void drain(timeout);
     const callers = await asking;
     // A handler cannot wait for its own reply, so it waits for the others' alone.
