@@ -1,5 +1,7 @@
+import fc from 'fast-check';
 import { failure, MessageId, MessageListener, MessageType } from 'pigeonhole';
 import { codeOf, start, startupError } from '../support/front';
+import { check } from '../support/seeded';
 import { gate, sleep, until } from '../support/waiting';
 
 let log;
@@ -138,4 +140,83 @@ test('a mount that close overtakes is refused, and leaves nothing behind', async
     'The front controller is closed.',
     ['late disposed'],
   ]);
+});
+
+test('an onInit may await the mount of another plugin, and a disposer its unmount', async () => {
+  const { front } = await start([]);
+  @MessageType
+  class Parent {
+    async onInit() {
+      await sleep(1);
+      await front.mount('child', [version('child')]);
+    }
+    async [Symbol.asyncDispose]() {
+      log.push(await front.unmount('child'));
+    }
+  }
+  await front.mount('parent', [Parent]);
+  expect((await front.dispatch('ask')).unwrap()).toBe('child');
+  await front.unmount('parent');
+  expect([log.at(-1), front.routes()]).toEqual([true, []]);
+});
+
+test('so may that of hooks, which keep their place', async () => {
+  const { front } = await start([version('one')]);
+  class Guard {
+    async onInit() {
+      await null;
+      await front.mount('child', [], { hooks: [{ before: () => void log.push('child') }] });
+    }
+    before() {
+      log.push('guard');
+    }
+  }
+  front.use(Guard);
+  await front.dispatch('ask');
+  expect(log).toEqual(['guard', 'child']);
+});
+
+test("changes that are asked for together, and one plugin's, are made in that order", () => {
+  const change = fc.record({ name: fc.constantFrom('a', 'b', 'c'), takes: fc.option(fc.nat(5)) });
+  const batches = fc.array(fc.array(change, { maxLength: 4 }), { maxLength: 4 });
+  return check(
+    fc.asyncProperty(batches, async (all) => {
+      const { front } = await start([]);
+      const [asked, made] = [[], []];
+      const turns = async (count) => {
+        for (let turn = 0; turn < count; turn++) await new Promise(setImmediate);
+      };
+      for (const [batch, changes] of all.entries()) {
+        for (const { name, takes } of changes) {
+          const index = asked.length;
+          const plugin = version(`${index}`, name, () => turns(takes));
+          const done = takes === null ? front.unmount(name) : front.mount(name, [plugin]);
+          asked.push({ batch, name, takes, done: done.then(() => made.push(index)) });
+        }
+        await turns(1);
+      }
+      await Promise.all(asked.map(({ done }) => done));
+      for (const index of made) {
+        const { batch, name } = asked[index];
+        const kin = made.filter((each) => asked[each].batch === batch || asked[each].name === name);
+        expect(kin.slice(0, kin.indexOf(index)).filter((each) => each > index)).toEqual([]);
+      }
+      for (const name of ['a', 'b', 'c']) {
+        const last = asked.findLastIndex((each) => each.name === name);
+        const isMounted = last >= 0 && asked[last].takes !== null;
+        expect(((await front.dispatch(name)) as any).value).toBe(isMounted ? `${last}` : undefined);
+      }
+    }),
+    100,
+  );
+});
+
+test('a plugin whose id was taken while it started is refused, and disposed', async () => {
+  const [{ front }, work] = [await start([]), gate()];
+  const slow = front.mount('slow', [version('slow', 'ask', () => work.opened)]);
+  await sleep(1);
+  await front.mount('quick', [version('quick')]);
+  work.open();
+  expect((await startupError(slow)).message).toContain('already has a handler');
+  expect([(await front.dispatch('ask')).unwrap(), log]).toEqual(['quick', ['slow disposed']]);
 });

@@ -1,10 +1,12 @@
 import { finishesWithin } from '../deadline';
-import { show } from '../messages/id';
+import type { RouteInfo } from '../messages/context';
+import { show, type Id } from '../messages/id';
 import { hooksMistakes } from '../registry/checks';
 import type { Class, Hooks, HooksSource } from '../registry/hooks';
-import { readRegistry, record } from '../registry/registry';
+import { readRegistry, record, takenIds } from '../registry/registry';
 import { StartupError } from '../registry/startup-error';
 import { Instances } from '../scopes/instances';
+import { ChangeOrder } from './change-order';
 import type { Gate } from './gate';
 import { heed, hooksFrom, startPlugin, type Plugin, type PluginHost } from './plugin';
 import type { RouteTable } from './route-table';
@@ -18,7 +20,8 @@ export class Mounts {
   readonly #host: PluginHost;
   readonly #listeners = new Set<() => Promise<void>>();
   readonly #retiring = new Set<Promise<unknown>>();
-  #lastChange: Promise<unknown> = Promise.resolve();
+  readonly #order = new ChangeOrder();
+  #swaps = 0;
 
   constructor(table: RouteTable, gate: Gate, running: RunningMessages, host: PluginHost) {
     this.#table = table;
@@ -43,25 +46,29 @@ export class Mounts {
     hooks: readonly HooksSource[],
     timeout: number,
   ): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#order.run(name, async () => {
       this.#requireOpen();
       requireList('controllers', classes, name);
       requireList('hooks', hooks, name);
-      const registry = readRegistry(classes, name, (id) => {
+      const rivalOf = (id: Id): RouteInfo | undefined => {
         const route = this.#table.handlerOf(id);
         return route?.plugin === name ? undefined : route;
-      });
+      };
+      const [registry, swaps] = [readRegistry(classes, name, rivalOf), this.#swaps];
       const plugin = await startPlugin(name, registry, hooks, this.#host);
-      if (!this.#gate.isOpen) {
+      // Another plugin may have come while this one was starting.
+      const taken = this.#swaps === swaps ? [] : takenIds(registry.registrations, rivalOf);
+      if (!this.#gate.isOpen || taken.length > 0) {
         await plugin.instances.dispose();
         this.#requireOpen();
+        throw new StartupError(taken);
       }
       await this.#swap(name, plugin, timeout);
     });
   }
 
   unmount(name: string, timeout: number): Promise<boolean> {
-    return this.#inTurn(async () => {
+    return this.#order.run(name, async () => {
       const isMounted = this.has(name);
       if (isMounted) await this.#swap(name, undefined, timeout);
       return isMounted;
@@ -73,8 +80,14 @@ export class Mounts {
     const { lifecycle, report } = this.#host;
     const key = Symbol('hooks');
     const instances = new Instances(lifecycle);
-    const install = (globalHooks: Hooks[]): void =>
-      void this.#swap(key, { key, position: 0, endpoints: [], globalHooks, instances });
+    const pluginOf = (globalHooks: Hooks[], instances: Instances): Plugin => ({
+      key,
+      position: 0,
+      endpoints: [],
+      globalHooks,
+      instances,
+    });
+    const install = (hooks: Hooks[]): void => void this.#swap(key, pluginOf(hooks, instances));
     const installChecked = (): void => {
       const [hooks, findings] = [hooksFrom(source, instances), readRegistry([])];
       record(findings, {}, hooksMistakes(hooks));
@@ -95,13 +108,14 @@ export class Mounts {
       install([{ around: () => Promise.reject(new Error(HOOKS_MISSING, { cause })) }]);
     });
     this.#gate.pauseUntil(ready);
-    this.#lastChange = Promise.all([this.#lastChange, ready]);
+    // They keep their place ahead of the hooks of any plugin that is mounted meanwhile.
+    this.#table.swap(key, pluginOf([], new Instances(lifecycle)));
     return () => this.#gate.pauseUntil(ready.then(remove));
   }
 
   /** Resolves once the changes that were asked for have been made or refused. */
   settled(): Promise<unknown> {
-    return this.#lastChange;
+    return Promise.all([this.#order.settled(), this.#gate.pause]);
   }
 
   /** The youngest go first. One that a message still uses is disposed when that ends. */
@@ -114,12 +128,6 @@ export class Mounts {
     return Promise.all(this.#retiring);
   }
 
-  #inTurn<T>(change: () => Promise<T>): Promise<T> {
-    const result = this.#lastChange.then(change);
-    this.#lastChange = result.catch(() => undefined);
-    return result;
-  }
-
   #requireOpen(): void {
     if (this.#gate.isOpen) return;
     throw new StartupError([
@@ -129,6 +137,7 @@ export class Mounts {
 
   async #swap(key: Plugin['key'], plugin: Plugin | undefined, timeout = Infinity): Promise<void> {
     const old = this.#table.swap(key, plugin);
+    this.#swaps++;
     await Promise.all([
       old && this.#retire(old, timeout),
       ...[...this.#listeners].map((listener) => listener()),

@@ -70,16 +70,26 @@ export function readRegistry(
     warnings: [],
   };
   for (const type of new Set(classes)) readController(type, plugin, registry);
+  registry.problems.push(...takenIds(registry.registrations, handlerOf));
+  return registry;
+}
+
+/** A problem for each handler whose id an earlier one has, or one that `handlerOf` finds. */
+export function takenIds(
+  registrations: Registration[],
+  handlerOf?: (id: Id) => RouteInfo | undefined,
+): StartupProblem[] {
+  const problems: StartupProblem[] = [];
   const owners = new Map<Id, RouteInfo>();
   const claim = (route: RouteInfo): void => {
     if (route.listener) return;
     const key = canonical(route.id);
     const owner = owners.get(key) ?? handlerOf?.(key);
-    if (owner) registry.problems.push(duplicateProblem(route, owner));
+    if (owner) problems.push(duplicateProblem(route, owner));
     else owners.set(key, route);
   };
-  registry.registrations.forEach(({ info }) => claim(info));
-  return registry;
+  registrations.forEach(({ info }) => claim(info));
+  return problems;
 }
 
 function duplicateProblem(route: RouteInfo, owner: RouteInfo): StartupProblem {
