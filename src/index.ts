@@ -1,7 +1,7 @@
 export { After, Around, Before, Use, Validate } from './core/registry/decorators';
 export { Internal, MessageId, MessageListener, MessageType } from './core/registry/decorators';
 export { FrontController, type FrontControllerOptions } from './core/dispatch/front-controller';
-export type { MessageContext, RouteInfo, Scope, Session } from './core/messages/context';
+export type { Context, MessageContext, RouteInfo, Scope, Session } from './core/messages/context';
 export {
   defineMessage,
   defineStream,

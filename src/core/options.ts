@@ -56,25 +56,24 @@ export function checkOptions(
 const MOST_TOLD = 100;
 const told = new Set<string>();
 
-/**
- * For the options of one message, where nothing may throw: each unknown key is reported once.
- * Returns whether all are known.
- */
+/** For what could otherwise be said with every message. */
+export function warnOnce(problem: string, report: (error: unknown) => void): void {
+  if (told.has(problem) || told.size === MOST_TOLD) return;
+  told.add(problem);
+  report(warning(problem));
+}
+
+/** For the options of one message, where nothing may throw: each unknown key is reported once. */
 export function checkCallOptions(
   verb: string,
   given: object | undefined,
   known: readonly string[],
   report: (error: unknown) => void,
-): boolean {
-  let areKnown = true;
+): void {
   for (const name in given) {
-    if (known.includes(name)) continue;
-    areKnown = false;
-    const problem = `${verb} has no option ${show(name)}, so it is ignored.`;
     // A handler's context may be passed on as the options.
-    if (given.constructor !== Object || told.has(problem) || told.size === MOST_TOLD) continue;
-    told.add(problem);
-    report(warning(`${problem} The options are ${known.join(', ')}.`));
+    if (known.includes(name) || given.constructor !== Object) continue;
+    const problem = `${verb} has no option ${show(name)}, so it is ignored.`;
+    warnOnce(`${problem} The options are ${known.join(', ')}.`, report);
   }
-  return areKnown;
 }

@@ -16,7 +16,7 @@ import {
 import { show } from '../messages/id';
 import type { MessageResponse } from '../messages/response';
 import type { Rooms } from '../messages/rooms';
-import { checkCallOptions } from '../options';
+import { checkCallOptions, warnOnce } from '../options';
 import { optionMistakes } from '../registry/checks';
 import type { Mistake } from '../registry/declaration';
 import type { Class, HooksSource } from '../registry/hooks';
@@ -47,10 +47,12 @@ export interface FrontControllerOptions {
 interface LocalOptions extends DispatchOptions {
   session?: Session | undefined;
   connection?: Connection | undefined;
+  /** Which try this is, from 1, where a queue of your own delivers a message again. */
+  attempt?: number | undefined;
 }
 
 const OPTIONS = ['controllers', 'hooks', 'resolve', 'fallback', 'onError'];
-const CALL_OPTIONS = ['meta', 'signal', 'session', 'connection'];
+const CALL_OPTIONS = ['meta', 'signal', 'session', 'connection', 'attempt'];
 
 /**
  * Finds the handler for each message and runs it.
@@ -120,12 +122,9 @@ export class FrontController implements StreamingDispatcher {
     payload?: unknown,
     options?: LocalOptions,
   ): AsyncIterableIterator<MessageResponse> {
-    const { meta, session, connection } = this.#checked('stream', options ?? {});
+    const delivery = this.#checked('stream', options ?? {});
     return streamLocally(
-      (reading) =>
-        promised(
-          this.#engine.router.dispatch(id, payload, { meta, session, connection, ...reading }),
-        ),
+      (reading) => promised(this.#engine.router.dispatch(id, payload, { ...delivery, ...reading })),
       options?.signal,
     );
   }
@@ -175,9 +174,16 @@ export class FrontController implements StreamingDispatcher {
 
   /** An unknown key, such as `items` or `client`, must not pass for what a transport would set. */
   #checked(verb: string, options: LocalOptions): Delivery {
-    if (checkCallOptions(verb, options, CALL_OPTIONS, this.#engine.report)) return options;
-    const { meta, signal, session, connection, attempt } = options as Delivery;
-    return { meta, signal, session, connection, attempt };
+    const { report } = this.#engine;
+    checkCallOptions(verb, options, CALL_OPTIONS, report);
+    const { meta, signal, session, connection, attempt = 1 } = options;
+    const isCount = Number.isSafeInteger(attempt) && attempt >= 1;
+    if (!isCount)
+      warnOnce(
+        `${verb} got an attempt that is no whole number from 1 up, so it is taken as 1.`,
+        report,
+      );
+    return { meta, signal, session, connection, attempt: isCount ? attempt : 1 };
   }
 
   #heed(plugin: string | undefined, mistakes: Mistake[]): void {

@@ -1,6 +1,6 @@
 import type { Cancellation } from '../cancellation';
 import type { Connection } from '../messages/connection';
-import type { MessageContext, RouteInfo, Session } from '../messages/context';
+import type { Context, RouteInfo, Session } from '../messages/context';
 import type { StreamingDispatcher } from '../messages/dispatcher';
 import type { Id } from '../messages/id';
 import { MessageError } from '../messages/message-error';
@@ -36,7 +36,7 @@ class Parts {
 let sourceOf: (value: object) => ContextSource | undefined;
 
 /** The context that users get. It has no member but the documented ones: other names are theirs. */
-export class LazyContext implements MessageContext {
+export class LazyContext implements Context {
   readonly id: Id;
   payload: unknown;
   readonly #source: ContextSource;
@@ -46,7 +46,10 @@ export class LazyContext implements MessageContext {
     this.id = id;
     this.payload = payload;
     this.#source = source;
-    if (outer) (this.#parts = new Parts()).outer = outer;
+    if (!outer) return;
+    (this.#parts = new Parts()).outer = outer;
+    const hasUsersFields = Reflect.ownKeys(outer).length > 2;
+    if (hasUsersFields) Object.defineProperties(this, Object.getOwnPropertyDescriptors(outer));
   }
 
   get meta(): Record<string, string> {
@@ -99,6 +102,20 @@ export class LazyContext implements MessageContext {
   static {
     sourceOf = (value): ContextSource | undefined => (#source in value ? value.#source : undefined);
   }
+}
+
+// Hooks that were written before we took these names may assign them. Theirs then shadows ours.
+for (const name of ['connection', 'rooms']) {
+  Object.defineProperty(LazyContext.prototype, name, {
+    set(this: object, value: unknown) {
+      Object.defineProperty(this, name, {
+        value,
+        writable: true,
+        enumerable: true,
+        configurable: true,
+      });
+    },
+  });
 }
 
 /** For a pipeline that was given a handler's context. Anything else has no message behind it. */

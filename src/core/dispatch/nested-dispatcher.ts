@@ -4,6 +4,7 @@ import {
   type StreamingDispatcher,
 } from '../messages/dispatcher';
 import { failure, type MessageResponse } from '../messages/response';
+import { checkCallOptions } from '../options';
 import { warning } from '../report';
 import { streamLocally } from '../streams/local-stream';
 import type { Delivery } from './delivery';
@@ -22,14 +23,19 @@ export function nestedDispatcher(
   router: Pick<Router, 'dispatch' | 'publish'>,
   close: Dispatcher['close'],
 ): StreamingDispatcher {
-  const inherit = (options?: Delivery): NestedDelivery => ({
-    session: sender.delivery?.session,
-    connection: sender.delivery?.connection,
-    meta: { ...sender.context.meta, ...options?.meta },
-    signal: options?.signal,
-    sender,
-    depth: (sender.delivery?.depth ?? 0) + 1,
-  });
+  const inherit = (options?: Delivery): NestedDelivery => {
+    checkCallOptions('context.dispatcher', options, ['meta', 'signal'], (error) =>
+      sender.report(error),
+    );
+    return {
+      session: sender.delivery?.session,
+      connection: sender.delivery?.connection,
+      meta: { ...sender.context.meta, ...options?.meta },
+      signal: options?.signal,
+      sender,
+      depth: (sender.delivery?.depth ?? 0) + 1,
+    };
+  };
   const dispatch = (
     id: unknown,
     payload: unknown,

@@ -41,7 +41,7 @@ export interface Session {
   notify<T extends Target>(id: T, ...payload: PayloadArguments<T, []>): boolean;
 }
 
-/** What the hooks and the handler know about one message. */
+/** What the hooks and the handler know about one message. A test may write one by hand. */
 export interface MessageContext<Payload = unknown> {
   readonly id: Id;
   /** As sent until validation has passed; the parsed value from then on. */
@@ -64,3 +64,13 @@ export interface MessageContext<Payload = unknown> {
   /** 1, or more when a policy tries again or a broker delivers again. */
   readonly attempt: number;
 }
+
+/** The members of `Context` that `MessageContext` lacks. Each new one goes here. */
+type Additions = Record<never, never>;
+
+/**
+ * The context as a handler gets it: a `MessageContext`, and whatever has been added since. Only
+ * Pigeonhole makes one, and it may grow. A field that you have declared yourself stays yours.
+ */
+export type Context<Payload = unknown> = MessageContext<Payload> &
+  Omit<Additions, keyof MessageContext>;

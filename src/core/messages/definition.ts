@@ -31,7 +31,7 @@ export interface StreamDefinition<
   Payload,
   AsyncIterable<Item> | Item[],
   Parsed,
-  AsyncIterable<Yielded | MessageResponse<never>>
+  AsyncIterable<Yielded | MessageResponse<Yielded>>
 > {
   readonly item: Schema | undefined;
   /** For the compiler alone. */

@@ -1,4 +1,4 @@
-import type { MessageContext } from '../messages/context';
+import type { Context } from '../messages/context';
 import { declarationOn, noAnnotations, type Annotations, type Declaration } from './declaration';
 
 export type AnyClass = abstract new (...parameters: never[]) => unknown;
@@ -13,7 +13,7 @@ export interface HandlerDecorator<Method> {
   ): void;
 }
 
-export type AnyHandler = (payload: never, context: MessageContext<never>) => unknown;
+export type AnyHandler = (payload: never, context: Context<never>) => unknown;
 
 /** On a class, it applies to each handler and listener of the class. */
 export interface ClassOrMethodDecorator extends HandlerDecorator<AnyHandler> {

@@ -1,4 +1,4 @@
-import type { MessageContext, Scope } from '../messages/context';
+import type { Context, Scope } from '../messages/context';
 import type { MessageDefinition, ParsedOf, ReturnedOf, Target } from '../messages/definition';
 import { show } from '../messages/id';
 import type { MessageResponse } from '../messages/response';
@@ -14,12 +14,12 @@ import {
 } from './both-modes';
 import { optionMistakes } from './checks';
 import type { Mistake } from './declaration';
-import type { Hooks, HooksSource } from './hooks';
+import type { HooksSource } from './hooks';
 
 const SCOPES: readonly unknown[] = ['singleton', 'request', 'session'] satisfies Scope[];
 
 type Handler<T, Result> = T extends MessageDefinition
-  ? (payload: ParsedOf<T>, context: MessageContext<ParsedOf<T>>) => Result
+  ? (payload: ParsedOf<T>, context: Context<ParsedOf<T>>) => Result
   : AnyHandler;
 
 /**
@@ -78,7 +78,7 @@ function routeDecorator(
 /**
  * Makes a method the handler of an id. A definition adds its validation and its types.
  *
- * Example: `@MessageId(Login) login(payload: Credentials, context: MessageContext): LoginResult {}`
+ * Example: `@MessageId(Login) login(payload: Credentials, context: Context): LoginResult {}`
  */
 export function MessageId<T extends Target>(
   id: T,
@@ -143,20 +143,22 @@ export function Use(...hooks: HooksSource[]): ClassOrMethodDecorator {
 }
 
 /** Short for `@Use({ around })`. */
-export function Around(around: NonNullable<Hooks['around']>): ClassOrMethodDecorator {
+export function Around(
+  around: (context: Context, next: () => Promise<MessageResponse>) => Awaitable<MessageResponse>,
+): ClassOrMethodDecorator {
   return hookDecorator('Around', [{ around }]);
 }
 
 /** Short for `@Use({ before })`. */
 export function Before<Payload>(
-  before: (context: MessageContext<Payload>) => unknown,
+  before: (context: Context<Payload>) => unknown,
 ): ClassOrMethodDecorator {
   return hookDecorator('Before', [{ before }]);
 }
 
 /** Short for `@Use({ after })`. */
 export function After(
-  after: (context: MessageContext, response: MessageResponse) => unknown,
+  after: (context: Context, response: MessageResponse) => unknown,
 ): ClassOrMethodDecorator {
   return hookDecorator('After', [{ after }]);
 }
