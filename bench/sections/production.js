@@ -10,7 +10,7 @@ async function run(settings) {
     .map((app) => ({ work, app, workload: production }));
   const rows = await race(entries, settings);
   const [ours, byHand, peer] = rows;
-  const targets = [atMost(timeAgainst(work, ours, byHand), 1.5)];
+  const targets = [atMost(timeAgainst(work, ours, byHand), 1.25)];
   if (peer) targets.push(atLeast(speedAgainst(work, ours, peer), 2));
   return { rows, targets };
 }

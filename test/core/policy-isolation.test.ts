@@ -1,4 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { mock } from 'node:test';
+import timers from 'node:timers';
 import {
   bulkhead,
   circuitBreaker,
@@ -97,7 +99,7 @@ test("in any stack, a handler has its caller's context and signal, and a cancell
   );
 });
 
-test("the abort at a timeout runs in its own caller's context, though one timer serves all", async () => {
+test("the abort at a timeout runs in its own caller's context", async () => {
   const { front } = await stacked(Timeout(20));
   const seen = [];
   const body = ({ signal }) => {
@@ -111,17 +113,93 @@ test("the abort at a timeout runs in its own caller's context, though one timer 
   ]);
 });
 
-test('a call that ends at once makes no timer, and many that wait share one', async () => {
-  const { front } = await stacked(Retry(3), Timeout(60_000));
-  const [timers, work] = [jest.spyOn(globalThis, 'setTimeout'), gate()];
-  await front.dispatch(1, () => 1);
-  const afterPlain = timers.mock.calls.length;
-  const calls = Array.from({ length: 100 }, () => front.dispatch(1, () => work.opened));
-  work.open();
-  await Promise.all(calls);
-  expect([afterPlain, timers.mock.calls.length]).toEqual([0, 1]);
-  expect(timers.mock.results[0].value.hasRef()).toBe(false);
-  timers.mockRestore();
+test('a call leaves no timer behind, whether it ends at once, waits or throws', async () => {
+  const { front } = await stacked(Timeout(60_000));
+  jest.useFakeTimers();
+  const bodies = [() => 1, async () => 1, () => JSON.parse(''), async () => JSON.parse('')];
+  await Promise.all(bodies.map((body) => front.dispatch(1, body)));
+  const left = jest.getTimerCount();
+  jest.useRealTimers();
+  expect(left).toBe(0);
+});
+
+test('each call gets its whole time on the mock timers of node:test', async () => {
+  const { front } = await stacked(Timeout(60_000));
+  const turn = () => new Promise((resolve) => setImmediate(resolve));
+  const seen = [];
+  // Jest has a setTimeout of its own, so the mock is lent to it.
+  const real = { setTimeout, clearTimeout };
+  for (let round = 0; round < 2; round++) {
+    mock.timers.enable({ apis: ['setTimeout'] });
+    Object.assign(globalThis, { setTimeout: timers.setTimeout, clearTimeout: timers.clearTimeout });
+    await front.dispatch(1, async () => 'in time');
+    mock.timers.tick(55_000);
+    let code;
+    void front.dispatch(1, ({ signal }) => aborted(signal)).then((each) => (code = codeOf(each)));
+    for (const milliseconds of [59_999, 1]) {
+      mock.timers.tick(milliseconds);
+      await turn();
+      seen.push(code);
+    }
+    mock.timers.reset();
+    Object.assign(globalThis, real);
+  }
+  expect(seen).toEqual([undefined, 'TIMEOUT', undefined, 'TIMEOUT']);
+});
+
+test("a retry's when gets cockatiel's error for a timeout", async () => {
+  const when = (error) => error instanceof TaskCancelledError;
+  const { front } = await stacked(Retry({ retries: 1, delay: 0, when }), Timeout(10));
+  const body = ({ attempt, signal }) => (attempt === 1 ? aborted(signal) : attempt);
+  expect((await front.dispatch(1, body)).unwrap()).toBe(2);
+});
+
+describe('under an outer timeout', () => {
+  const heeds = ({ signal }) => sleep(60_000, undefined, { signal });
+  const endlessRetry = () => retry(handleAll, { backoff: new ConstantBackoff(1) });
+  const policies = {
+    'a breaker': () => [Policy(breaker(2))],
+    'a breaker in a retry': () => [Policy(wrap(endlessRetry(), breaker(2)))],
+    'a breaker in a retry of its own': () => [Policy(endlessRetry()), Policy(breaker(2))],
+    'a breaker around a bulkhead': () => [Policy(wrap(breaker(2), bulkhead(5)))],
+  };
+  const bodies = {
+    'heeds its signal': heeds,
+    'succeeds too late': ({ signal }) => aborted(signal),
+    'never ends': () => gate().opened,
+  };
+  const cases = Object.keys(policies).flatMap((policy) =>
+    Object.keys(bodies).map((body) => [policy, body]),
+  );
+
+  // A bulkhead's slot is held until the handler ends, so the last case has no end to count.
+  test.each(cases.slice(0, -1))('%s opens for a handler that %s', async (policy, body) => {
+    const { front, errors } = await stacked(Timeout(10), ...policies[policy]());
+    const run = jest.fn(bodies[body]);
+    for (let call = 0; call < 3; call++) {
+      await front.dispatch(1, run);
+      await sleep(5);
+    }
+    expect([run.mock.calls.length, errors]).toEqual([2, []]);
+  });
+
+  test("a bulkhead's slot stays taken while the handler runs on, and its queue moves after", async () => {
+    const [slots, work] = [bulkhead(1, 5), gate()];
+    const { front } = await stacked(Timeout(10), Policy(slots));
+    const late = await Promise.all([1, 2, 3].map(() => front.dispatch(1, () => work.opened)));
+    expect([new Set(late.map(codeOf)), slots.executionSlots]).toEqual([new Set(['TIMEOUT']), 0]);
+    work.open();
+    await until(() => slots.executionSlots === 1 && slots.queueSlots === 5);
+  });
+
+  test('a cooperative one still gets the late result', async () => {
+    const { front } = await stacked(
+      Policy(timeout(5, TimeoutStrategy.Cooperative)),
+      Policy(breaker()),
+    );
+    const body = ({ signal }) => aborted(signal).then(() => 'partial');
+    expect((await front.dispatch(1, body)).unwrap()).toBe('partial');
+  });
 });
 
 test('a timeout still fires after a test has swapped the clock', async () => {

@@ -82,3 +82,27 @@ test.each([
 ])('the options %p stop start-up', async (options, remedy) => {
   expect((await startupError(start(limited(options)))).message).toContain(remedy);
 });
+
+test('a key that is a new object each time fails the message, and one that lasts counts', async () => {
+  const [fresh, lasting] = [({ user }) => ({ user }), ({ user }) => user];
+  const user = { name: 'ada' };
+  const codes = async ({ front }) =>
+    (await front.dispatchAll([1, 2].map(() => ({ id: 'say', payload: { user } })))).map(codeOf);
+  const wrong = await start(limited({ limit: 1, per: 60_000, key: fresh }));
+  expect(await codes(wrong)).toEqual(['INTERNAL', 'INTERNAL']);
+  expect(String(wrong.errors)).toContain('a new object each time');
+  const right = await start(limited({ limit: 1, per: 60_000, key: lasting }));
+  expect([await codes(right), right.errors]).toEqual([['OK', 'OVERLOADED'], []]);
+});
+
+test.each([
+  ['an object that was sent is warned of, once', ({ from }) => from.user, 1],
+  ['the connection is not', (_, { connection }) => connection, 0],
+])('as a key, %s', async (_, key, warnings) => {
+  const { url, errors } = await served('ws', {}, limited({ limit: 9, per: 60_000, key }));
+  const message = { id: 'say', payload: { from: { user: { name: 'ada' } } } };
+  await (await connected(url)).dispatchAll([message, message]);
+  expect(errors.map(String)).toEqual(
+    Array(warnings).fill(expect.stringContaining('Limited.say is an object from the payload')),
+  );
+});

@@ -1,7 +1,7 @@
 import { cpSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf } from '../support/front';
-import { pluginHost } from '../support/plugins';
+import { pluginHost, under } from '../support/plugins';
 import { compiled, controller, copyPackageTo, project, ROOT, script } from '../support/project';
 import { until } from '../support/waiting';
 
@@ -148,3 +148,31 @@ test('a folder of loose files is refused', async () => {
   const host = await pluginHost({ 'plugins/loose.js': compiled('Loose', 1) });
   expect(await host.ask('host.load', {})).toContain('Put each plugin in a subfolder');
 });
+
+test.each(['a link to another folder', 'its own copy of the package'])(
+  'a plugin keeps its @Serial keys at a reload with %s, and namesakes keep theirs apart',
+  async (way) => {
+    const bank = (id) => `import { MessageId, MessageType, Serial } from 'pigeonhole';
+      const shared = globalThis as any;
+      @MessageType export class Bank {
+        @MessageId('${id}') @Serial() async hold() { await new Promise((end) => (shared.end = end)); shared.hasEnded = true; }
+        @MessageId('${id}.after') @Serial() after() { return shared.hasEnded === true; }
+        @MessageId('${id}.end') end() { shared.end(); }
+      }`;
+    const version = { 'a.ts': bank('a'), 'b.ts': bank('b') };
+    const host = await pluginHost(under('v1', version));
+    host.write(under('v2', version));
+    if (way.includes('own copy')) {
+      copyPackageTo(host.at('v2/node_modules/pigeonhole'));
+      symlinkSync(join(ROOT, 'node_modules/cockatiel'), host.at('v2/node_modules/cockatiel'));
+    }
+    symlinkSync(host.at('v1'), host.at('plugins/bank'));
+    await host.ask('host.load', {});
+    void host.ask('b');
+    rmSync(host.at('plugins/bank'));
+    symlinkSync(host.at('v2'), host.at('plugins/bank'));
+    expect(await host.ask('host.reload', 'bank')).toBe('done');
+    const answers = await Promise.all(['a.after', 'b.after', 'b.end'].map((id) => host.ask(id)));
+    expect(answers).toEqual([false, true, null]);
+  },
+);

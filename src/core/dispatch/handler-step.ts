@@ -1,4 +1,4 @@
-import { isResponse, success, type MessageResponse } from '../messages/response';
+import { failure, isResponse, success, type MessageResponse } from '../messages/response';
 import {
   plainIssues,
   summarise,
@@ -21,7 +21,12 @@ export function handlerStep(
   recover?: Continuation<unknown>,
 ): Step {
   const finish = output ? checkedAgainst(output) : respond;
-  const resume = unlessStopped(finish);
+  const resume: Continuation<unknown> = (result, invocation) => {
+    const { stopped } = invocation;
+    if (!stopped) return finish(result, invocation);
+    invocation.drop(result);
+    return failure(stopped);
+  };
   return (invocation) => {
     try {
       const result = call(invocation);

@@ -3,11 +3,12 @@ import type { StreamingDispatcher } from '../messages/dispatcher';
 import type { Id } from '../messages/id';
 import { internalError, isMessageError, type MessageError } from '../messages/message-error';
 import { cancelledError } from '../messages/refusals';
-import { failure, type MessageResponse } from '../messages/response';
+import { failure, isResponse, type MessageResponse } from '../messages/response';
 import type { Rooms } from '../messages/rooms';
 import type { Attempt } from '../policies/policy';
 import type { Report } from '../report';
 import type { PauseWatcher, StreamedMessage } from '../streams/pump';
+import { hearErrors } from '../streams/source';
 import type { Delivery } from './delivery';
 import type { Destination } from './destination';
 import { LazyContext, type ContextSource } from './lazy-context';
@@ -129,8 +130,10 @@ export class Invocation implements Attempt, ContextSource, StreamedMessage {
     this.running.outlast(handler);
   }
 
-  get overdue(): Promise<unknown> | undefined {
-    return this.running.overdue;
+  drop(result: unknown): void {
+    hearErrors(isResponse(result) && result.ok ? result.value : result, (error) =>
+      this.fail(error),
+    );
   }
 
   watchPauses(watcher: PauseWatcher): void {

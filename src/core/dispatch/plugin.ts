@@ -1,3 +1,5 @@
+import { entry } from '../entry';
+import type { RouteInfo } from '../messages/context';
 import type { Policies } from '../policies/policies';
 import type { Call } from '../policies/policy';
 import { classMistakes, hooksMistakes } from '../registry/checks';
@@ -136,12 +138,18 @@ function handlerCalls(
     if (info.scope === 'singleton') return callSingleton;
     return info.scope === 'request' ? perRequest : instances.sessions(type).serving(callMethod);
   };
+  const filesByName = new Map<string, (string | undefined)[]>();
+  // It must outlast a reload, which may bring the class from another path.
+  const ownerOf = ({ plugin, controller, file }: RouteInfo): string => {
+    const namesakes = entry(filesByName, controller, () => []);
+    if (!namesakes.includes(file)) namesakes.push(file);
+    return JSON.stringify([plugin, controller, namesakes.indexOf(file)]);
+  };
   return (registration) => {
     // A policy passes on only the attempt that it was given or a fork of it: both are invocations.
     const call = inScope(registration) as Call;
-    const { plugin, file, controller } = registration.info;
     if (registration.policies.length === 0) return call;
-    return policies.wrap(call, registration.policies, JSON.stringify([plugin, file, controller]));
+    return policies.wrap(call, registration.policies, ownerOf(registration.info));
   };
 }
 

@@ -44,7 +44,7 @@ export class RunningMessage extends Link {
   #holds = 0;
   #retries = 0;
   #stream: 'open' | 'flowing' | undefined;
-  #overdue: Promise<unknown> | undefined;
+  #isRetired = false;
   #onEnd: (() => void) | undefined;
 
   constructor(first: Tracked, list: Link) {
@@ -77,10 +77,6 @@ export class RunningMessage extends Link {
     return this.#stream === 'flowing';
   }
 
-  get overdue(): Promise<unknown> | undefined {
-    return this.#overdue;
-  }
-
   hold(): void {
     if (this.#holds++ > 0) return;
     this.insertBefore(this.#list);
@@ -99,8 +95,8 @@ export class RunningMessage extends Link {
   /** Holds the message for a handler that a policy has stopped waiting for. */
   outlast(handler: PromiseLike<unknown>): void {
     this.hold();
-    this.#overdue = Promise.allSettled([this.#overdue, handler]).then(() => this.release());
-    this.delivery?.onOverdue?.(this.#overdue);
+    const ended = Promise.allSettled([handler]).then(() => this.release());
+    this.delivery?.onOverdue?.(ended);
   }
 
   ended(): Promise<void> {
@@ -119,14 +115,16 @@ export class RunningMessage extends Link {
 
   onStreamOpen(): void {
     this.#stream ??= 'open';
+    if (this.#isRetired) this.retireStream();
   }
 
   onStreamItem(): void {
     this.#stream = 'flowing';
   }
 
-  /** A stream may last for ever, and would keep the code of a replaced plugin with it. */
+  /** Ends its stream, now or when one opens, which could keep a replaced plugin for ever. */
   retireStream(): void {
+    this.#isRetired = true;
     if (this.#stream) this.stop(expectedError('UNAVAILABLE', RETIRED));
   }
 

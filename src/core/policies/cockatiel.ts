@@ -35,7 +35,12 @@ export function Policy(policy: ExecutionPolicy): ClassOrMethodDecorator {
 }
 
 export function withCockatiel(next: Call, policy: ExecutionPolicy): Call {
-  return (outer) => execute(policy, next, outer);
+  return (outer) => new Execution(policy, next, outer).run();
+}
+
+/** Whether it is, or wraps, a bulkhead. */
+function hasSlots(policy: object): boolean {
+  return 'executionSlots' in policy || !!(policy as { wrapped?: object[] }).wrapped?.some(hasSlots);
 }
 
 /**
@@ -57,60 +62,106 @@ function inThisAsyncContext(): (task: () => void) => void {
   };
 }
 
-async function execute(policy: ExecutionPolicy, next: Call, outer: Attempt): Promise<unknown> {
-  // A policy of the user's own may set an async context on purpose, such as a transaction's.
-  const isCockatiels = 'onFailure' in policy;
-  const schedule = isCockatiels ? inThisAsyncContext() : undefined;
-  const unfinished = new Set<Promise<unknown>>();
-  let count = 0;
-  let isStarting = true;
-  let broken: { error: unknown } | undefined;
+/** One message under one policy, which may try the handler any number of times. */
+class Execution {
+  readonly #policy: ExecutionPolicy;
+  readonly #next: Call;
+  readonly #outer: Attempt;
+  /** Missing for a policy of the user's own, which may set an async context on purpose. */
+  readonly #schedule: ((task: () => void) => void) | undefined;
+  /**
+   * Cockatiel counts an abort as a failure, and its bulkhead stalls at one. So it gets this signal
+   * in place of the caller's, which reaches the handler by way of the attempt.
+   */
+  readonly #giveUp: AbortController | undefined;
+  readonly #unfinished = new Set<Promise<unknown>>();
+  #tries = 0;
+  #isStarting = true;
+  /** What the last try threw. */
+  #broken: { error: unknown } | undefined;
+  /** The try that was running when a timeout outside this policy passed. */
+  #overdue: Promise<unknown> | undefined;
 
-  const tryOnce = async (attempt: Attempt): Promise<unknown> => {
-    broken = outer.hasSentItems ? broken : undefined;
-    if (outer.hasSentItems) throw (broken?.error ?? new TaskCancelledError()) as Error;
+  constructor(policy: ExecutionPolicy, next: Call, outer: Attempt) {
+    this.#policy = policy;
+    this.#next = next;
+    this.#outer = outer;
+    if (!('onFailure' in policy)) return;
+    this.#schedule = inThisAsyncContext();
+    this.#giveUp = new AbortController();
+  }
+
+  async run(): Promise<unknown> {
+    const outer = this.#outer;
+    try {
+      const { signal } = this.#giveUp ?? outer.context;
+      const result = this.#policy.execute((given) => this.#work(given.signal), signal);
+      this.#isStarting = false;
+      const value = await result;
+      if (this.#overdue) return this.#overdue;
+      if (this.#broken && outer.hasSentItems) throw this.#broken.error;
+      return value;
+    } catch (error) {
+      // The timeout decides what becomes of a late result.
+      if (this.#overdue) return this.#overdue;
+      throw error;
+    } finally {
+      // A policy may answer in the handler's place without aborting it.
+      for (const done of this.#unfinished) outer.outlast(done);
+    }
+  }
+
+  #work(signal: AbortSignal): Promise<unknown> {
+    const [outer, schedule] = [this.#outer, this.#schedule];
+    const attempt = outer.fork(this.#tries++ > 0);
+    const done =
+      this.#isStarting || !schedule
+        ? this.#tryOnce(attempt)
+        : new Promise((resolve) => schedule(() => resolve(this.#tryOnce(attempt))));
+    this.#unfinished.add(done);
+    const stopListening = onAbort(signal, () => {
+      attempt.stop(outer.stopped ?? timeoutError());
+      if (this.#unfinished.delete(done)) outer.outlast(done);
+    });
+    const ended = done.finally(() => {
+      this.#unfinished.delete(done);
+      stopListening();
+    });
+    return this.#giveUp ? this.#failingAtTimeout(ended, attempt) : ended;
+  }
+
+  /** A breaker counts an outer timeout whatever the handler does next, and a retry ends at one. */
+  #failingAtTimeout(ended: Promise<unknown>, attempt: Attempt): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const judge = (): void => {
+        if (this.#outer.stopped?.code !== 'TIMEOUT') return;
+        this.#overdue = ended;
+        this.#giveUp?.abort();
+        reject(new TaskCancelledError());
+      };
+      // A slot stays taken for as long as its handler runs.
+      if (!hasSlots(this.#policy)) attempt.stopping.listen(judge);
+      ended.finally(judge).then(resolve, reject);
+    });
+  }
+
+  async #tryOnce(attempt: Attempt): Promise<unknown> {
+    const outer = this.#outer;
+    if (outer.hasSentItems) throw (this.#broken?.error ?? new TaskCancelledError()) as Error;
+    this.#broken = undefined;
     try {
       if (attempt.stopped) throw attempt.stopped;
-      return await next(attempt);
+      const result = await this.#next(attempt);
+      if (attempt.stopped && !outer.stopped) attempt.drop(result);
+      return result;
     } catch (error) {
       stopIfTimeout(error, attempt);
       if (attempt.stopped && !isTimeout(error)) attempt.fail(error);
       // The policy sees a cancellation or a refusal as a result, so that neither counts as a failure.
-      if (outer.stopped) return failure(outer.stopped);
-      if (attempt.stopped) throw (broken = { error: new TaskCancelledError() }).error;
-      if (isMessageError(error)) return failure(error);
-      broken = { error };
-      throw error;
+      if (outer.stopped && outer.stopped.code !== 'TIMEOUT') return failure(outer.stopped);
+      if (!attempt.stopped && isMessageError(error)) return failure(error);
+      this.#broken = { error: attempt.stopped ? new TaskCancelledError() : error };
+      throw this.#broken.error;
     }
-  };
-  const work = ({ signal }: { signal: AbortSignal }): Promise<unknown> => {
-    const attempt = outer.fork(count++ > 0);
-    const done =
-      isStarting || !schedule
-        ? tryOnce(attempt)
-        : new Promise((resolve) => schedule(() => resolve(tryOnce(attempt))));
-    unfinished.add(done);
-    const stopListening = onAbort(signal, () => {
-      attempt.stop(outer.stopped ?? timeoutError());
-      if (unfinished.delete(done)) outer.outlast(done);
-    });
-    return done.finally(() => {
-      unfinished.delete(done);
-      stopListening();
-    });
-  };
-
-  // Cockatiel counts an abort as a failure, and its bulkhead stalls at one. So it never sees the
-  // caller's signal, which reaches the handler by way of the attempt. Other policies do see it.
-  const signal = isCockatiels ? new AbortController().signal : outer.context.signal;
-  try {
-    const result = policy.execute(work, signal);
-    isStarting = false;
-    const value = await result;
-    if (broken && outer.hasSentItems) throw broken.error;
-    return value;
-  } finally {
-    // A policy may answer in the handler's place without aborting it.
-    for (const done of unfinished) outer.outlast(done);
   }
 }

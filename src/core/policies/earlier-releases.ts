@@ -18,15 +18,13 @@ interface OldDeadline {
   restart(): void;
 }
 
-/** Returns `undefined` for a record of today's kind. `front` stands for the front controller. */
-export function withEarlierPolicy(
-  next: Call,
-  record: object,
-  front: object,
-  owner: string,
-): Call | undefined {
+export function isOfEarlierRelease(record: object): boolean {
+  return 'execute' in record || 'wrap' in record;
+}
+
+/** `front` stands for the front controller. */
+export function withEarlierPolicy(next: Call, record: object, front: object, owner: string): Call {
   if ('execute' in record) return withCockatiel(next, record as ExecutionPolicy);
-  if (!('wrap' in record)) return undefined;
   const wrapped = (record as Wrapper).wrap(({ present }) => next(present), { controller: owner });
   return (attempt) => wrapped(oldContextOf(attempt, front));
 }

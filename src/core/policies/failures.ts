@@ -13,7 +13,7 @@ export function timeoutError(): MessageError {
   return expectedError('TIMEOUT', 'The handler ran out of time');
 }
 
-/** Whoever catches a timeout stops the attempt, so that it happens in the caller's async context. */
+/** Whoever catches a timeout stops the attempt, since cockatiel's own cannot. */
 export function stopIfTimeout(error: unknown, attempt: Attempt): void {
   if (isTimeout(error)) attempt.stop(attempt.stopped ?? timeoutError());
 }

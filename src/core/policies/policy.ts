@@ -21,12 +21,13 @@ export interface Attempt {
   readonly stopping: Cancellation;
   /** Items that have been sent cannot be taken back, so their stream gets no second try. */
   readonly hasSentItems: boolean;
-  readonly overdue: Promise<unknown> | undefined;
   stop(error: MessageError): void;
   /** One more try of the handler. It stops apart, so that a timeout does not spoil the next. */
   fork(isRetry: boolean): Attempt;
   /** Keeps the controllers alive for a handler that the policy no longer waits for. */
   outlast(handler: PromiseLike<unknown>): void;
+  /** Lets go of a result that came too late to be the answer. */
+  drop(result: unknown): void;
   /** Follows the items, should the handler give a stream. Forks inherit the watcher. */
   watchPauses(watcher: PauseWatcher): void;
   /** Tells `onError`. */
@@ -36,6 +37,7 @@ export interface Attempt {
 }
 
 interface Sender {
+  readonly isRemote?: boolean;
   readonly connection?: Connection | undefined;
   readonly client?: { readonly remoteAddress: string | undefined };
 }

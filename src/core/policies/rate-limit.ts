@@ -1,20 +1,19 @@
 import { entry } from '../entry';
 import { isConnectionEvent } from '../messages/connection';
-import type { MessageContext } from '../messages/context';
 import { show } from '../messages/id';
 import { failure } from '../messages/response';
 import { checkOptions } from '../options';
 import type { ClassOrMethodDecorator } from '../registry/both-modes';
 import type { PolicyRecord } from '../registry/declaration';
+import { keyOf, type KeyFunction } from './keys';
 import { policyDecorator, type Attempt, type Call } from './policy';
-import { keyOf } from './serial';
 
-interface RateLimitOptions<Payload> {
+interface RateLimitOptions<Payload, Key = unknown> {
   /** How many messages may run in any stretch of `per` milliseconds. */
   limit: number;
   per: number;
   /** Whose count a message goes on. Default: its connection's, or on HTTP its address's. */
-  key?: ((payload: Payload, context: MessageContext<Payload>) => unknown) | undefined;
+  key?: KeyFunction<Payload, Key> | undefined;
 }
 
 export interface RateLimitRecord extends PolicyRecord, RateLimitOptions<unknown> {
@@ -29,7 +28,9 @@ const MOST_KEYS = 100_000;
  *
  * Example: `@RateLimit({ limit: 5, per: 1_000 })`
  */
-export function RateLimit<Payload>(options: RateLimitOptions<Payload>): ClassOrMethodDecorator {
+export function RateLimit<Payload, Key = unknown>(
+  options: RateLimitOptions<Payload, Key>,
+): ClassOrMethodDecorator {
   return policyDecorator<RateLimitRecord>('RateLimit', (warn) => {
     checkOptions('@RateLimit', options, ['limit', 'per', 'key'], warn);
     const { limit, per, key } = { ...options } as RateLimitOptions<unknown>;
@@ -52,11 +53,8 @@ export function withRateLimit(
   windows: RateWindows,
 ): Call {
   return (attempt) => {
-    const { context } = attempt;
-    if (isConnectionEvent(context.id)) return next(attempt);
-    const retryAfter = windows.take(
-      key ? shortened(keyOf(key(context.payload, context))) : senderOf(attempt),
-    );
+    if (isConnectionEvent(attempt.context.id)) return next(attempt);
+    const retryAfter = windows.take(key ? shortened(keyOf(key, attempt)) : senderOf(attempt));
     if (retryAfter === 0) return next(attempt);
     const problem = `The limit is ${limit} in ${per} ms: try again in ${retryAfter} ms`;
     return failure('OVERLOADED', problem, { limit, retryAfter });

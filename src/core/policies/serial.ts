@@ -1,20 +1,19 @@
 import { entry } from '../entry';
 import { isConnectionEvent } from '../messages/connection';
-import type { MessageContext } from '../messages/context';
 import { show } from '../messages/id';
 import { failure } from '../messages/response';
 import { isThenable } from '../messages/thenable';
 import type { ClassOrMethodDecorator } from '../registry/both-modes';
 import type { PolicyRecord } from '../registry/declaration';
+import { Claim, KeyLock } from './key-lock';
+import { keyOf, type KeyFunction } from './keys';
 import { policyDecorator, type Attempt, type Call } from './policy';
 
 const MOST_WAITING = 10_000;
 
-export type Locks = Map<unknown, Lock>;
-
 export interface SerialRecord extends PolicyRecord {
   readonly kind: 'serial';
-  readonly key: Key | undefined;
+  readonly key: KeyFunction | undefined;
 }
 
 /**
@@ -23,10 +22,10 @@ export interface SerialRecord extends PolicyRecord {
  *
  * Example: `@Serial((move: Move) => move.table)`
  */
-export function Serial<Payload>(
-  key?: (payload: Payload, context: MessageContext<Payload>) => unknown,
+export function Serial<Payload, Key = unknown>(
+  key?: KeyFunction<Payload, Key>,
 ): ClassOrMethodDecorator;
-export function Serial(key?: Key, site?: unknown): unknown {
+export function Serial(key?: KeyFunction, site?: unknown): unknown {
   // Without its brackets it is called as the decorator itself.
   if (site !== undefined || /^class\b/.test(String(key)))
     return Serial()(key as never, site as never);
@@ -38,130 +37,76 @@ export function Serial(key?: Key, site?: unknown): unknown {
   });
 }
 
-export function withSerial(next: Call, { key }: SerialRecord, locks: Locks): Call {
+/** The keys that are held, by controller. One that nobody holds takes no memory. */
+export class HeldKeys {
+  readonly #byOwner = new Map<string, Map<unknown, KeyLock>>();
+
+  lockOf(owner: string, key: unknown): KeyLock {
+    const locks = entry(this.#byOwner, owner, () => new Map());
+    const forget = (): void => {
+      locks.delete(key);
+      if (locks.size === 0) this.#byOwner.delete(owner);
+    };
+    return entry(locks, key, () => new KeyLock(forget));
+  }
+}
+
+/** `inner` puts the policies that are written below this one around a call, if there are any. */
+export function withSerial(
+  handler: Call,
+  inner: ((call: Call) => Call) | undefined,
+  { key }: SerialRecord,
+  lockOf: (key: unknown) => KeyLock,
+): Call {
+  const keyFor = (attempt: Attempt): unknown => key && keyOf(key, attempt);
+  if (!inner) return (attempt) => inTurn(lockOf(keyFor(attempt)), attempt, handler);
+
+  // They may stop waiting for the handler, or run it again. So each run borrows the key from its
+  // message: it then keeps the key past a timeout, and a retry waits for it.
+  const keys = new WeakMap<Attempt, unknown>();
+  const next = inner((run) => {
+    let message = run;
+    while (!keys.has(message)) message = message.parent as Attempt;
+    return inTurn(lockOf(keys.get(message)), run, handler);
+  });
   return (attempt) => {
-    const name = keyOf(key?.(attempt.context.payload, attempt.context));
-    return entry(locks, name, () => new Lock(locks, name)).run(next, attempt);
+    const held = keyFor(attempt);
+    keys.set(attempt, held);
+    return inTurn(lockOf(held), attempt, next);
   };
 }
 
-type Key = (payload: unknown, context: MessageContext) => unknown;
-
-/** `7` and `'7'` are one key, as with ids. An object counts by its identity. */
-export function keyOf(key: unknown): unknown {
-  if (typeof key === 'number' || typeof key === 'bigint') return String(key);
-  if (!Array.isArray(key) && !isThenable(key)) return key;
-  throw new TypeError('A key is a list or a promise, which equals no other: return text.');
+function inTurn(lock: KeyLock, attempt: Attempt, next: Call): unknown {
+  const claim = new Claim(attempt);
+  if (lock.take(claim)) return holding(lock, claim, next);
+  if (lock.waiting >= MOST_WAITING && !isConnectionEvent(attempt.context.id)) {
+    const problem = `${MOST_WAITING} messages are already waiting for their turn at this key`;
+    return failure('OVERLOADED', problem, { limit: MOST_WAITING });
+  }
+  const turn = lock.wait(claim);
+  attempt.stopping.listen(() => lock.withdraw(claim));
+  return turn.then(() => {
+    const { stopped } = attempt;
+    if (!stopped) return holding(lock, claim, next);
+    lock.release(claim);
+    return failure(stopped);
+  });
 }
 
-function descends(attempt: Attempt, ancestor: Attempt): boolean {
-  let each: Attempt | undefined = attempt;
-  while (each && each !== ancestor) each = each.parent;
-  return each !== undefined;
-}
-
-interface Waiter {
-  attempt: Attempt;
-  /** Missing once it has left the line. */
-  wake: ((isGranted: boolean) => void) | undefined;
-  earlier: Waiter | undefined;
-  later: Waiter | undefined;
-}
-
-/** One key. It exists only while some message holds it, and there may be many, so it is small. */
-class Lock {
-  readonly #locks: Locks;
-  readonly #key: unknown;
-  /** Each was sent by the one before, which may be waiting for it. */
-  #holders: Attempt[] | undefined;
-  #first: Waiter | undefined;
-  #last: Waiter | undefined;
-  #waiting = 0;
-  /** The waiters that a holder sent. They need not wait for it, only for one another. */
-  #nested: Set<Waiter> | undefined;
-
-  constructor(locks: Locks, key: unknown) {
-    this.#locks = locks;
-    this.#key = key;
+function holding(lock: KeyLock, claim: Claim, next: Call): unknown {
+  const release = (): void => lock.release(claim);
+  claim.attempt.watchPauses({
+    onPause: () => lock.pause(claim),
+    onResume: () => lock.resume(claim),
+  });
+  let result: unknown;
+  try {
+    result = next(claim.attempt);
+  } finally {
+    if (!isThenable(result)) release();
   }
-
-  run(next: Call, attempt: Attempt): unknown {
-    const holders = this.#holders;
-    if (!holders) this.#holders = [attempt];
-    else if (descends(attempt, holders.at(-1) as Attempt)) holders.push(attempt);
-    else return this.#runLater(next, attempt, holders);
-    return this.#hold(next, attempt);
-  }
-
-  #runLater(next: Call, attempt: Attempt, holders: Attempt[]): unknown {
-    if (this.#waiting >= MOST_WAITING && !isConnectionEvent(attempt.context.id)) {
-      const problem = `${MOST_WAITING} messages are already waiting for their turn at this key`;
-      return failure('OVERLOADED', problem, { limit: MOST_WAITING });
-    }
-    const waiter: Waiter = { attempt, wake: undefined, earlier: this.#last, later: undefined };
-    const turn = new Promise<boolean>((resolve) => (waiter.wake = resolve));
-    if (this.#last) this.#last.later = waiter;
-    this.#first ??= waiter;
-    this.#last = waiter;
-    this.#waiting++;
-    if (attempt.parent && holders.some((holder) => descends(attempt, holder))) {
-      (this.#nested ??= new Set()).add(waiter);
-    }
-    attempt.stopping.listen(() => this.#leave(waiter, false));
-    return turn.then((isGranted) => {
-      const { stopped } = attempt;
-      if (!stopped) return this.#hold(next, attempt);
-      if (isGranted) this.#release(attempt);
-      return failure(stopped);
-    });
-  }
-
-  #hold(next: Call, attempt: Attempt): unknown {
-    let result: unknown;
-    try {
-      result = next(attempt);
-    } finally {
-      if (!isThenable(result)) this.#release(attempt);
-    }
-    if (!isThenable(result)) return result;
-    const work = Promise.resolve(result);
-    const earlier = attempt.overdue;
-    const release = (): void => {
-      // A handler that ran out of time may still change what the key guards.
-      if (attempt.overdue === earlier) this.#release(attempt);
-      else void attempt.overdue?.then(() => this.#release(attempt));
-    };
-    work.then(release, release);
-    return work;
-  }
-
-  #leave(waiter: Waiter, isGranted: boolean): void {
-    const { wake, earlier, later } = waiter;
-    if (!wake) return;
-    waiter.wake = waiter.earlier = waiter.later = undefined;
-    if (earlier) earlier.later = later;
-    else this.#first = later;
-    if (later) later.earlier = earlier;
-    else this.#last = earlier;
-    this.#waiting--;
-    this.#nested?.delete(waiter);
-    wake(isGranted);
-  }
-
-  #release(attempt: Attempt): void {
-    const holders = this.#holders as Attempt[];
-    if (holders.at(-1) === attempt) holders.pop();
-    else holders.splice(holders.lastIndexOf(attempt), 1);
-    const holder = holders.at(-1);
-    const waiter = holder ? this.#nestedIn(holder) : this.#first;
-    if (waiter) {
-      holders.push(waiter.attempt);
-      this.#leave(waiter, true);
-    } else if (!holder) this.#locks.delete(this.#key);
-  }
-
-  #nestedIn(holder: Attempt): Waiter | undefined {
-    for (const waiter of this.#nested ?? []) if (descends(waiter.attempt, holder)) return waiter;
-    return undefined;
-  }
+  if (!isThenable(result)) return result;
+  const work = Promise.resolve(result);
+  work.then(release, release);
+  return work;
 }

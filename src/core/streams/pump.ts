@@ -1,6 +1,6 @@
 import type { Cancellation } from '../cancellation';
 import type { MessageError } from '../messages/message-error';
-import { isResponse, success } from '../messages/response';
+import { isResponse, success, type MessageResponse } from '../messages/response';
 import {
   plainIssues,
   summarise,
@@ -10,6 +10,7 @@ import {
 } from '../messages/schema';
 import { isThenable } from '../messages/thenable';
 import type { ItemSink } from './item-sink';
+import { isAsyncIterable, isOnlyItems, sourceOf, type ItemSource } from './source';
 
 /** Follows a stream from item to item. The handler runs only outside a pause. */
 export interface PauseWatcher {
@@ -25,36 +26,10 @@ export interface StreamedMessage {
   readonly stopped: MessageError | undefined;
   readonly stopping: Cancellation;
   readonly pauseWatchers: readonly PauseWatcher[];
+  stop(error: MessageError): void;
   onStreamOpen(): void;
   onStreamItem(item: unknown): void;
   fail(thrown: unknown): unknown;
-}
-
-interface Source {
-  next(): PromiseLike<IteratorResult<unknown>> | IteratorResult<unknown>;
-  close(): unknown;
-}
-
-export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
-  return (
-    typeof value === 'object' &&
-    typeof (value as Partial<AsyncIterable<unknown>> | null)?.[Symbol.asyncIterator] === 'function'
-  );
-}
-
-/** The iterators of Node and web streams would close only once a pending read had ended. */
-function sourceOf(iterable: AsyncIterable<unknown> | unknown[]): Source {
-  const stream = iterable as Partial<ReadableStream<unknown>> & { destroy?(): unknown };
-  const reader = stream.getReader?.();
-  if (reader) return { next: () => reader.read() as never, close: () => reader.cancel() };
-  const iterator = Array.isArray(iterable) ? iterable.values() : iterable[Symbol.asyncIterator]();
-  return {
-    next: () => iterator.next(),
-    close: () => {
-      if ('pipe' in stream) stream.destroy?.();
-      return iterator.return?.();
-    },
-  };
 }
 
 /** Sends what a handler gave to the message's sink, if it is a stream. Anything else passes. */
@@ -63,8 +38,10 @@ export function streamed(result: unknown, sink: ItemSink, message: StreamedMessa
   const isWrapped = isResponse(result);
   if (isWrapped && !result.ok) return result;
   const value = isWrapped ? result.unwrap() : result;
-  if (isAsyncIterable(value)) return pump(value, sink, message);
-  return message.route.item ? pump([value], sink, message) : result;
+  const { output, item } = message.route;
+  if (!isAsyncIterable(value)) return item ? new Pump([value], sink, message).run() : result;
+  // A definition with an output means the result itself, such as a page that can fetch the next.
+  return output && !isOnlyItems(value) ? result : new Pump(value, sink, message).run();
 }
 
 function streamedLater(
@@ -83,31 +60,54 @@ function checkedItem(result: SchemaResult): unknown {
 
 const NO_STREAM = 'The handler gave a stream, but its definition has an output: use defineStream.';
 
-/** Ends only when the source has, so that a generator's `finally` runs before any disposal. */
-async function pump(
-  iterable: AsyncIterable<unknown> | unknown[],
-  sink: ItemSink,
-  message: StreamedMessage,
-): Promise<unknown> {
-  const { route, stopping, pauseWatchers } = message;
-  const validator = route.item && validatorOf(route.item);
-  const source = sourceOf(iterable);
-  let closing: Promise<unknown> | undefined;
-  let wake: (() => void) | undefined;
-  const close = (): void => {
-    wake?.();
-    closing ??= new Promise((resolve) => resolve(source.close())).catch((error: unknown) => {
-      // A web stream that has failed says so again when it is cancelled.
-      if (!('getReader' in iterable)) message.fail(error);
-    });
-  };
-  stopping.listen(close);
-  try {
-    if (route.output) throw new TypeError(NO_STREAM);
-    message.onStreamOpen();
-    sink.open?.();
+/** Moves the items from a handler to a sink, in the async context of the message. */
+class Pump {
+  readonly #source: ItemSource;
+  readonly #sink: ItemSink;
+  readonly #message: StreamedMessage;
+  #closing: Promise<unknown> | undefined;
+  /** Set from the start of a pause until the handler may go on. */
+  #endPause: (() => void) | undefined;
+
+  constructor(items: AsyncIterable<unknown> | unknown[], sink: ItemSink, message: StreamedMessage) {
+    this.#source = sourceOf(items, (error) => message.fail(error));
+    this.#sink = sink;
+    this.#message = message;
+  }
+
+  /** Ends only when the source has, so that a generator's `finally` runs before any disposal. */
+  async run(): Promise<MessageResponse> {
+    const message = this.#message;
+    let onStop!: () => void;
+    // By way of a promise, since a listener runs in the async context of whoever stops the message.
+    void new Promise<void>((resolve) => (onStop = resolve)).then(() =>
+      this.#endPause ? this.#endPause() : this.#close(),
+    );
+    message.stopping.listen(onStop);
+    try {
+      if (message.route.output) throw new TypeError(NO_STREAM);
+      message.onStreamOpen();
+      this.#sink.open?.((error) => message.stop(error));
+      const last = await this.#moveItems();
+      if (last) return last;
+    } catch (error) {
+      // A Node stream that we destroyed complains of it.
+      const isPremature = (error as { code?: unknown })?.code === 'ERR_STREAM_PREMATURE_CLOSE';
+      if (!isPremature || !this.#closing) throw error;
+    } finally {
+      message.stopping.unlisten(onStop);
+      await this.#close();
+    }
+    throw message.stopped as Error;
+  }
+
+  /** Resolves to the stream's last word, or to nothing if the message was stopped. */
+  async #moveItems(): Promise<MessageResponse | undefined> {
+    const message = this.#message;
+    const { route, pauseWatchers } = message;
+    const validator = route.item && validatorOf(route.item);
     while (!message.stopped) {
-      const next = await source.next();
+      const next = await this.#source.next();
       if (message.stopped) break;
       let item: unknown = next.value;
       if (isResponse(item)) {
@@ -115,8 +115,8 @@ async function pump(
         item = item.value;
       }
       if (next.done) {
-        closing = Promise.resolve();
-        return success(sink.end?.());
+        this.#closing = Promise.resolve();
+        return success(this.#sink.end?.());
       }
       if (validator) {
         const result = validator.validate(item);
@@ -124,25 +124,33 @@ async function pump(
         if (message.stopped) break;
       }
       message.onStreamItem(item);
-      const pause = sink.write(item);
-      if (pause) {
-        for (const watcher of pauseWatchers) watcher.onPause();
-        await new Promise<void>((resolve, reject) => {
-          wake = resolve;
-          pause.then(resolve, reject);
-          if (stopping.aborted) resolve();
-        });
-      }
-      for (const watcher of pauseWatchers) void watcher.onResume();
+      const room = this.#sink.write(item);
+      if (room || pauseWatchers.length > 0) await this.#pause(room);
     }
-  } catch (error) {
-    // A Node stream that we destroyed complains of it.
-    const isOurs = closing && (error as { code?: unknown })?.code === 'ERR_STREAM_PREMATURE_CLOSE';
-    if (!isOurs) throw error;
-  } finally {
-    stopping.unlisten(close);
-    close();
-    await closing;
+    return undefined;
   }
-  throw message.stopped as Error;
+
+  async #pause(room: Promise<void> | undefined): Promise<void> {
+    const { pauseWatchers, stopping } = this.#message;
+    for (const watcher of pauseWatchers) watcher.onPause();
+    try {
+      await new Promise<void>((resolve, reject) => {
+        this.#endPause = resolve;
+        room?.then(resolve, reject);
+        if (!room || stopping.aborted) resolve();
+      });
+    } finally {
+      for (const watcher of pauseWatchers) {
+        const turn = watcher.onResume();
+        if (turn) await turn;
+      }
+      this.#endPause = undefined;
+    }
+  }
+
+  #close(): Promise<unknown> {
+    return (this.#closing ??= new Promise((resolve) => resolve(this.#source.close())).catch(
+      (error: unknown) => this.#message.fail(error),
+    ));
+  }
 }

@@ -48,6 +48,7 @@ export class IncomingCall implements Waiting, Delivery, ItemSink {
   readonly #reply: Reply;
   #sink: ItemSink | undefined;
   #isOccupying = false;
+  #stopStream: ((reason: MessageError) => void) | undefined;
 
   constructor(responder: Responder, message: IncomingMessage, bytes: number, reply: Reply) {
     this.message = message;
@@ -117,14 +118,22 @@ export class IncomingCall implements Waiting, Delivery, ItemSink {
     this.lingering = ended;
   }
 
-  open(): void {
+  /** A notification runs on, since nobody waits for it. But its stream might never end. */
+  stopUnreadStream(): void {
+    if (!this.isAnswerable) this.#stopStream?.(cancelledError());
+  }
+
+  open(stop: (reason: MessageError) => void): void {
+    this.#stopStream = stop;
+    // The handler has been accepted, so it still begins.
+    if (this.#connection.isClosed) queueMicrotask(() => this.stopUnreadStream());
     const { verb } = this.message;
     const { maxMessageBytes } = this.#connection.endpoint.limits;
     const isCollected = this.isAnswerable && verb === undefined;
     if (verb !== 'stream')
       this.#sink = isCollected ? collectItems(maxMessageBytes) : discardItems();
     else if (this.#isOccupying) this.#release(undefined);
-    this.#sink?.open?.();
+    this.#sink?.open?.(stop);
   }
 
   write(item: unknown): Promise<void> | undefined {

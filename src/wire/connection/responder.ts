@@ -104,6 +104,7 @@ export class Responder implements InboxOwner {
   /** Answers every open call with `CANCELLED`. Notifications run on: nobody waits for them. */
   cancelAll(): void {
     this.#cancel((call) => call.isAnswerable);
+    for (const call of this.#running ?? []) call.stopUnreadStream();
   }
 
   /** `isCredited` picks those that need the other end to go on. */
