@@ -1,13 +1,6 @@
 import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
 import { promisify } from 'node:util';
-import {
-  MessageError,
-  MessageId,
-  MessageType,
-  Timeout,
-  Use,
-  type MessageContext,
-} from 'pigeonhole';
+import { MessageError, MessageId, MessageType, Timeout, Use, type Context } from 'pigeonhole';
 import { requireSignIn, userOf } from './blog/signed-in';
 import { store, type Account } from './blog/store';
 import { Follow, SignedIn, SignIn, type Credentials, type SignInResult } from './messages';
@@ -30,7 +23,7 @@ export class Accounts {
   @Timeout(10_000)
   async signIn(
     { user, password }: Credentials,
-    { session, dispatcher }: MessageContext,
+    { session, dispatcher }: Context,
   ): Promise<SignInResult> {
     if (!session) throw new MessageError('NO_SESSION', 'Sign in over a connection');
     const salt = store.accounts.get(user)?.salt ?? randomBytes(16);
@@ -50,7 +43,7 @@ export class Accounts {
 
   @MessageId(Follow)
   @Use(requireSignIn)
-  follow({ user }: { user: string }, context: MessageContext): { followers: number } {
+  follow({ user }: { user: string }, context: Context): { followers: number } {
     const account = store.accounts.get(user);
     if (!account) throw new MessageError('NO_SUCH_USER', `Nobody is called ${user}`, { user });
     return { followers: account.followers.add(userOf(context) as string).size };

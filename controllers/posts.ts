@@ -1,4 +1,4 @@
-import { Before, MessageId, MessageType, Use, Validate, type MessageContext } from 'pigeonhole';
+import { Before, MessageId, MessageType, Use, Validate, type Context } from 'pigeonhole';
 import { posting } from './blog/posting';
 import { requireSignIn, userOf } from './blog/signed-in';
 import { CreatePost, Posted, type Post } from './messages';
@@ -13,7 +13,7 @@ function noShouting({ text }: Written): string | undefined {
     : undefined;
 }
 
-function tidySpaces(context: MessageContext<Written>): void {
+function tidySpaces(context: Context<Written>): void {
   context.payload.text = context.payload.text.replace(/\s+/g, ' ');
 }
 
@@ -23,7 +23,7 @@ export class Posts {
   @MessageId(CreatePost)
   @Validate(noShouting)
   @Before(tidySpaces)
-  async create({ text }: Written, context: MessageContext): Promise<Post> {
+  async create({ text }: Written, context: Context): Promise<Post> {
     const publication = await posting.run({ author: userOf(context) as string, text }, context);
     await context.dispatcher.publish(Posted, publication);
     return publication.post;

@@ -1,5 +1,5 @@
 import { Disconnected, Internal, MessageId, MessageListener, MessageType, Use } from 'pigeonhole';
-import type { MessageContext, PayloadOf, Rooms } from 'pigeonhole';
+import type { Context, PayloadOf, Rooms } from 'pigeonhole';
 import { EVERYONE, roomOf } from './blog/rooms';
 import { requireSignIn, userOf } from './blog/signed-in';
 import { ListOnline, OnlineChanged, SignedIn, WhoAreYou } from './messages';
@@ -13,10 +13,7 @@ async function isOnline(user: string, rooms: Rooms): Promise<boolean> {
 export class Presence {
   @MessageListener(SignedIn)
   @Internal
-  async arrive(
-    { user, previous }: PayloadOf<typeof SignedIn>,
-    context: MessageContext,
-  ): Promise<void> {
+  async arrive({ user, previous }: PayloadOf<typeof SignedIn>, context: Context): Promise<void> {
     if (previous !== undefined) await this.#leave(previous, context);
     context.connection?.join(EVERYONE);
     context.connection?.join(roomOf(user));
@@ -24,7 +21,7 @@ export class Presence {
   }
 
   @MessageListener(Disconnected)
-  async depart(_: unknown, context: MessageContext): Promise<void> {
+  async depart(_: unknown, context: Context): Promise<void> {
     const user = userOf(context);
     if (user !== undefined) await this.#leave(user, context);
   }
@@ -32,7 +29,7 @@ export class Presence {
   /** A roll call. A page could give any name, so each is checked against that user's room. */
   @MessageId(ListOnline)
   @Use(requireSignIn)
-  async list(_: unknown, { rooms }: MessageContext): Promise<string[]> {
+  async list(_: unknown, { rooms }: Context): Promise<string[]> {
     const answers = await rooms.dispatch(EVERYONE, WhoAreYou, undefined, { timeout: 2000 });
     const names = new Set(answers.map((answer) => answer.ok && answer.value));
     const online: string[] = [];
@@ -42,7 +39,7 @@ export class Presence {
     return online.sort();
   }
 
-  async #leave(user: string, { connection, rooms }: MessageContext): Promise<void> {
+  async #leave(user: string, { connection, rooms }: Context): Promise<void> {
     connection?.leave(roomOf(user));
     if (!(await isOnline(user, rooms)))
       rooms.notify(EVERYONE, OnlineChanged, { user, isOnline: false });

@@ -6,7 +6,7 @@ import {
   MessageListener,
   MessageType,
   Use,
-  type MessageContext,
+  type Context,
 } from 'pigeonhole';
 import { EVERYONE, roomOf } from './blog/rooms';
 import { requireSignIn, userOf } from './blog/signed-in';
@@ -24,7 +24,7 @@ import {
 @MessageType
 export class Timelines {
   @MessageId(ReadTimeline)
-  read({ of, limit }: { of?: string; limit: number }, context: MessageContext): Post[] {
+  read({ of, limit }: { of?: string; limit: number }, context: Context): Post[] {
     if (of !== undefined) return store.newest(of.toLowerCase(), limit);
     const user = userOf(context);
     if (!user) throw new MessageError('SIGNED_OUT', 'Sign in first, or name a timeline');
@@ -33,13 +33,13 @@ export class Timelines {
 
   @MessageId(ExportPosts)
   @Use(requireSignIn)
-  export(_: unknown, context: MessageContext): AsyncIterable<Post> {
+  export(_: unknown, context: Context): AsyncIterable<Post> {
     return Readable.from(store.oldestFirst(`@${userOf(context)}`));
   }
 
   @MessageListener(Posted)
   @Internal
-  pushToReaders({ post, readers }: Publication, { rooms }: MessageContext): void {
+  pushToReaders({ post, readers }: Publication, { rooms }: Context): void {
     for (const reader of readers) rooms.notify(roomOf(reader), NewPost, post);
     rooms.notify(EVERYONE, PublicPost, post);
   }

@@ -1,5 +1,5 @@
 import { defineMessage, MessageError, MessageId, MessageType, Serial } from 'pigeonhole';
-import type { MessageContext, ParsedOf } from 'pigeonhole';
+import type { Context, ParsedOf } from 'pigeonhole';
 import { z } from 'zod';
 import { store, type Table } from './store';
 
@@ -17,7 +17,7 @@ const newTable = (name: string): Table => ({ name, players: [], matches: 21, mov
 @Serial(({ table }: { table: string }) => table)
 export class Nim {
   @MessageId(Sit)
-  async sit({ table: name }: ParsedOf<typeof Sit>, context: MessageContext): Promise<Table> {
+  async sit({ table: name }: ParsedOf<typeof Sit>, context: Context): Promise<Table> {
     const player = context.session?.player as string;
     const table = (await store.load(name)) ?? newTable(name);
     if (!table.players.includes(player)) table.players.push(player);
@@ -27,7 +27,7 @@ export class Nim {
   }
 
   @MessageId(Take)
-  async take(move: ParsedOf<typeof Take>, context: MessageContext): Promise<Table> {
+  async take(move: ParsedOf<typeof Take>, context: Context): Promise<Table> {
     const player = context.session?.player as string;
     const table = await store.load(move.table);
     if (!table || table.players[table.moves % 2] !== player)
@@ -40,7 +40,7 @@ export class Nim {
     return this.#save(table, context);
   }
 
-  async #save(table: Table, { rooms }: MessageContext): Promise<Table> {
+  async #save(table: Table, { rooms }: Context): Promise<Table> {
     await store.save(table);
     rooms.notify(table.name, Changed, table);
     return table;

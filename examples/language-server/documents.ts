@@ -1,4 +1,4 @@
-import { defineMessage, MessageId, MessageType, Serial, type MessageContext } from 'pigeonhole';
+import { defineMessage, MessageId, MessageType, Serial, type Context } from 'pigeonhole';
 import * as lsp from 'vscode-languageserver-protocol';
 import { DEFAULT_WORDS, plainerWording, type PlainWords } from './wording';
 
@@ -15,27 +15,27 @@ export class Documents {
   readonly #texts = new Map<string, string>();
 
   @MessageId('textDocument/didOpen')
-  open({ textDocument }: lsp.DidOpenTextDocumentParams, context: MessageContext): Promise<void> {
+  open({ textDocument }: lsp.DidOpenTextDocumentParams, context: Context): Promise<void> {
     return this.#check(textDocument.uri, textDocument.text, context);
   }
 
   @MessageId('textDocument/didChange')
-  change(edit: lsp.DidChangeTextDocumentParams, context: MessageContext): Promise<void> {
+  change(edit: lsp.DidChangeTextDocumentParams, context: Context): Promise<void> {
     return this.#check(edit.textDocument.uri, edit.contentChanges.at(-1)?.text ?? '', context);
   }
 
   @MessageId('textDocument/didClose')
-  close({ textDocument }: lsp.DidCloseTextDocumentParams, { connection }: MessageContext): void {
+  close({ textDocument }: lsp.DidCloseTextDocumentParams, { connection }: Context): void {
     this.#texts.delete(textDocument.uri);
     connection?.notify(Diagnostics, { uri: textDocument.uri, diagnostics: [] });
   }
 
   @MessageId('textDocument/formatting')
-  format(request: lsp.DocumentFormattingParams, context: MessageContext): Promise<lsp.TextEdit[]> {
+  format(request: lsp.DocumentFormattingParams, context: Context): Promise<lsp.TextEdit[]> {
     return this.#edits(request.textDocument.uri, context);
   }
 
-  async #check(uri: string, text: string, context: MessageContext): Promise<void> {
+  async #check(uri: string, text: string, context: Context): Promise<void> {
     this.#texts.set(uri, text);
     const diagnostics = (await this.#edits(uri, context)).map(({ range, newText }) =>
       lsp.Diagnostic.create(range, `Write "${newText}"`, lsp.DiagnosticSeverity.Warning),
@@ -43,7 +43,7 @@ export class Documents {
     context.connection?.notify(Diagnostics, { uri, diagnostics });
   }
 
-  async #edits(uri: string, { connection, signal }: MessageContext): Promise<lsp.TextEdit[]> {
+  async #edits(uri: string, { connection, signal }: Context): Promise<lsp.TextEdit[]> {
     const items = [{ scopeUri: uri, section: 'plainWords' }];
     // With the signal, an editor that cancels its request cancels our question too.
     const settings = await connection?.dispatch(Configuration, { items }, { signal });

@@ -1,5 +1,5 @@
 import { defineMessage, MessageError, MessageId, MessageType } from 'pigeonhole';
-import type { MessageContext, ParsedOf } from 'pigeonhole';
+import type { Context, ParsedOf } from 'pigeonhole';
 import { z } from 'zod';
 import { TOOLS } from './tools';
 
@@ -39,7 +39,7 @@ export class Mcp {
   @MessageId(CallTool)
   async call(
     { name, arguments: input, _meta: { progressToken } }: ParsedOf<typeof CallTool>,
-    { dispatcher, connection, signal }: MessageContext,
+    { dispatcher, connection, signal }: Context,
   ): Promise<object> {
     if (!TOOLS.some(({ id }) => id === name))
       throw new MessageError('NO_SUCH_TOOL', `There is no tool ${name}`);

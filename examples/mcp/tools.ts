@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { defineMessage, defineStream, Internal, MessageId, MessageType } from 'pigeonhole';
-import type { MessageContext } from 'pigeonhole';
+import type { Context } from 'pigeonhole';
 import { z } from 'zod';
 
 const text = z.object({ text: z.string() }).describe('Counts the words in a text');
@@ -21,10 +21,7 @@ export class Tools {
   }
 
   @MessageId(Countdown)
-  async *countdown(
-    { seconds }: { seconds: number },
-    { signal }: MessageContext,
-  ): AsyncGenerator<string> {
+  async *countdown({ seconds }: { seconds: number }, { signal }: Context): AsyncGenerator<string> {
     try {
       for (; seconds > 0; seconds--) {
         yield `${seconds} to go`;

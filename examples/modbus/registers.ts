@@ -1,4 +1,4 @@
-import { MessageError, MessageId, MessageType, Validate, type MessageContext } from 'pigeonhole';
+import { MessageError, MessageId, MessageType, Validate, type Context } from 'pigeonhole';
 
 const REGISTERS = 100;
 const MOST_READ = 125;
@@ -27,21 +27,21 @@ export class Registers {
 
   @MessageId(3)
   @Validate(checkRead)
-  read(data: Buffer, { meta }: MessageContext): Buffer {
+  read(data: Buffer, { meta }: Context): Buffer {
     const values = this.#range(meta.unit, addressOf(data), countOf(data));
     return Buffer.of(values.length, ...values);
   }
 
   @MessageId(6)
   @Validate(checkWriteOne)
-  writeOne(data: Buffer, { meta }: MessageContext): Buffer {
+  writeOne(data: Buffer, { meta }: Context): Buffer {
     this.#range(meta.unit, addressOf(data), 1).set(data.subarray(2));
     return data;
   }
 
   @MessageId(16)
   @Validate(checkWriteMany)
-  writeMany(data: Buffer, { meta }: MessageContext): Buffer {
+  writeMany(data: Buffer, { meta }: Context): Buffer {
     this.#range(meta.unit, addressOf(data), countOf(data)).set(data.subarray(5));
     return data.subarray(0, 4);
   }

@@ -1,5 +1,5 @@
 import { Connected, defineMessage, MessageId, MessageListener, MessageType } from 'pigeonhole';
-import type { MessageContext, ParsedOf } from 'pigeonhole';
+import type { Context, ParsedOf } from 'pigeonhole';
 import { z } from 'zod';
 
 const BootNotification = defineMessage('BootNotification', {
@@ -10,12 +10,12 @@ const BootNotification = defineMessage('BootNotification', {
 export class CentralSystem {
   /** Each charging point has a room to itself, so any process can reach it by its name. */
   @MessageListener(Connected)
-  enter(_: unknown, { connection, session }: MessageContext): void {
+  enter(_: unknown, { connection, session }: Context): void {
     connection?.join(session?.point as string);
   }
 
   @MessageId(BootNotification)
-  boot(device: ParsedOf<typeof BootNotification>, { session }: MessageContext): object {
+  boot(device: ParsedOf<typeof BootNotification>, { session }: Context): object {
     console.log(`${session?.point as string} has booted: ${JSON.stringify(device)}`);
     return { status: 'Accepted', interval: 300, ...this.heartbeat() };
   }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { defineMessage, MessageError, MessageId, MessageType, Serial } from 'pigeonhole';
-import type { MessageContext } from 'pigeonhole';
+import type { Context } from 'pigeonhole';
 import { z } from 'zod';
 
 interface Totals {
@@ -35,7 +35,7 @@ export class Gateway {
   readonly #store = new Store();
 
   @MessageId(Reading)
-  async record({ celsius }: { celsius: number }, { meta }: MessageContext): Promise<void> {
+  async record({ celsius }: { celsius: number }, { meta }: Context): Promise<void> {
     // A retained reading is an old one, which the broker repeats to each new subscriber.
     if (meta.retained) return;
     const { readings, sum } = (await this.#store.load(meta.device)) ?? { readings: 0, sum: 0 };
@@ -44,7 +44,7 @@ export class Gateway {
   }
 
   @MessageId(Summary)
-  async summarise(_: unknown, { meta }: MessageContext): Promise<object> {
+  async summarise(_: unknown, { meta }: Context): Promise<object> {
     const totals = await this.#store.load(meta.device);
     if (!totals) throw new MessageError('UNKNOWN_DEVICE', 'This device has sent no reading');
     return { readings: totals.readings, mean: totals.sum / totals.readings };
