@@ -85,6 +85,9 @@ class Countdown implements PauseWatcher {
   }
 
   onPause(): void {
+    // Node drops its list for this duration with the last timer, unless that is unreferenced.
+    // Making the list again for each call would take a third of a message's time.
+    this.#timer?.unref?.();
     clearTimeout(this.#timer);
   }
 
@@ -97,7 +100,7 @@ class Countdown implements PauseWatcher {
   finish(): boolean {
     const wasOver = this.#isOver;
     this.#isOver = true;
-    clearTimeout(this.#timer);
+    this.onPause();
     return !wasOver;
   }
 }
