@@ -19,15 +19,14 @@ import type { Rooms } from '../messages/rooms';
 import { checkCallOptions, warnOnce } from '../options';
 import { optionMistakes } from '../registry/checks';
 import type { Mistake } from '../registry/declaration';
+import { findingsAt, heed } from '../registry/findings';
 import type { Class, HooksSource } from '../registry/hooks';
-import { readRegistry, record } from '../registry/registry';
 import type { OnError } from '../report';
 import type { Resolve } from '../scopes/lifecycle';
 import { streamLocally } from '../streams/local-stream';
 import { BACKEND, type Backend } from './backend';
 import type { Delivery } from './delivery';
 import { assemble, type Engine } from './engine';
-import { heed } from './plugin';
 import { promised } from './step';
 
 export interface FrontControllerOptions {
@@ -53,6 +52,7 @@ interface LocalOptions extends DispatchOptions {
 
 const OPTIONS = ['controllers', 'hooks', 'resolve', 'fallback', 'onError'];
 const CALL_OPTIONS = ['meta', 'signal', 'session', 'connection', 'attempt'];
+const BAD_ATTEMPT = 'The option attempt is no whole number from 1 up, so it is taken as 1.';
 
 /**
  * Finds the handler for each message and runs it.
@@ -159,7 +159,7 @@ export class FrontController implements StreamingDispatcher {
 
   /** Every handler and listener, as plain data. */
   routes(): RouteInfo[] {
-    return this.#engine.backend.registrations().map(({ info }) => ({ ...info }));
+    return this.#engine.table.registrations().map(({ info }) => ({ ...info }));
   }
 
   /** Refuses new messages, waits for running ones, then disposes the controllers. */
@@ -178,22 +178,16 @@ export class FrontController implements StreamingDispatcher {
     checkCallOptions(verb, options, CALL_OPTIONS, report);
     const { meta, signal, session, connection, attempt = 1 } = options;
     const isCount = Number.isSafeInteger(attempt) && attempt >= 1;
-    if (!isCount)
-      warnOnce(
-        `${verb} got an attempt that is no whole number from 1 up, so it is taken as 1.`,
-        report,
-      );
+    if (!isCount) warnOnce(BAD_ATTEMPT, report);
     return { meta, signal, session, connection, attempt: isCount ? attempt : 1 };
   }
 
   #heed(plugin: string | undefined, mistakes: Mistake[]): void {
-    const findings = readRegistry([]);
-    record(findings, { plugin }, mistakes);
-    heed(findings, this.#engine.report);
+    heed(findingsAt({ plugin }, mistakes), this.#engine.report);
   }
 }
 
 function checkedName(name: unknown): string {
   if (typeof name === 'string' && name !== '') return name;
-  throw new TypeError(`A group is named by a non-empty string, not ${show(name)}.`);
+  throw new TypeError(`A plugin is named by a non-empty string, not ${show(name)}.`);
 }

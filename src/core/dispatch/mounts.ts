@@ -2,13 +2,14 @@ import { finishesWithin } from '../deadline';
 import type { RouteInfo } from '../messages/context';
 import { show, type Id } from '../messages/id';
 import { hooksMistakes } from '../registry/checks';
+import { findingsAt, heed } from '../registry/findings';
 import type { Class, Hooks, HooksSource } from '../registry/hooks';
-import { readRegistry, record, takenIds } from '../registry/registry';
+import { readRegistry, takenIds } from '../registry/registry';
 import { StartupError } from '../registry/startup-error';
 import { Instances } from '../scopes/instances';
 import { ChangeOrder } from './change-order';
 import type { Gate } from './gate';
-import { heed, hooksFrom, startPlugin, type Plugin, type PluginHost } from './plugin';
+import { hooksFrom, startPlugin, type Plugin, type PluginHost } from './plugin';
 import type { RouteTable } from './route-table';
 import type { RunningMessage, RunningMessages } from './running-messages';
 
@@ -89,8 +90,8 @@ export class Mounts {
     });
     const install = (hooks: Hooks[]): void => void this.#swap(key, pluginOf(hooks, instances));
     const installChecked = (): void => {
-      const [hooks, findings] = [hooksFrom(source, instances), readRegistry([])];
-      record(findings, {}, hooksMistakes(hooks));
+      const hooks = hooksFrom(source, instances);
+      const findings = findingsAt({}, hooksMistakes(hooks));
       if (findings.problems.length > 0) void instances.dispose();
       heed(findings, report);
       install([hooks]);

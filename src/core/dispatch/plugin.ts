@@ -4,8 +4,9 @@ import type { Policies } from '../policies/policies';
 import type { Call } from '../policies/policy';
 import { classMistakes, hooksMistakes } from '../registry/checks';
 import { fileOf } from '../registry/declaration';
+import { heed, record } from '../registry/findings';
 import type { Class, Hooks, HooksSource } from '../registry/hooks';
-import { record, type Registration, type Registry } from '../registry/registry';
+import type { Registration, Registry } from '../registry/registry';
 import {
   describeCause,
   describePlace,
@@ -13,7 +14,7 @@ import {
   type Place,
   type StartupProblem,
 } from '../registry/startup-error';
-import { warning, type Report } from '../report';
+import type { Report } from '../report';
 import { Instances } from '../scopes/instances';
 import type { Lifecycle } from '../scopes/lifecycle';
 import { requestScope } from '../scopes/request-scope';
@@ -48,15 +49,6 @@ export function inOrder(hooks: readonly Hooks[]): Hooks[] {
 
 export function hooksFrom(source: HooksSource, instances: Instances): Hooks {
   return typeof source === 'function' ? instances.singleton(source) : source;
-}
-
-/** Reports the warnings, and throws the problems. */
-export function heed({ problems, warnings }: Registry, report: Report): void {
-  for (const each of warnings.splice(0)) {
-    const place = describePlace(each);
-    report(warning(`${place && `${place}: `}${each.message} ${each.remedy}`.trimEnd()));
-  }
-  if (problems.length > 0) throw new StartupError(problems);
 }
 
 /** What a front controller lends to each of its plugins. */

@@ -15,6 +15,7 @@ import {
   type Mistake,
   type PolicyRecord,
 } from './declaration';
+import { record, type Findings } from './findings';
 import type { Class, HooksSource } from './hooks';
 import { describePlace, type Place, type StartupProblem } from './startup-error';
 
@@ -41,19 +42,10 @@ export interface Registration {
   policies: PolicyRecord[];
 }
 
-export interface Registry {
+export interface Registry extends Findings {
   controllers: Class[];
   singletons: Class[];
   registrations: Registration[];
-  problems: StartupProblem[];
-  /** What is reported, while start-up goes on. */
-  warnings: StartupProblem[];
-}
-
-export function record(registry: Registry, place: Place, mistakes: Mistake[]): void {
-  for (const { isWarning, ...mistake } of mistakes) {
-    (isWarning ? registry.warnings : registry.problems).push({ ...place, ...mistake });
-  }
 }
 
 /** Reads the metadata of some classes, once. `handlerOf` finds a route that they must not claim. */
