@@ -220,3 +220,15 @@ test('a plugin whose id was taken while it started is refused, and disposed', as
   expect((await startupError(slow)).message).toContain('already has a handler');
   expect([(await front.dispatch('ask')).unwrap(), log]).toEqual(['quick', ['slow disposed']]);
 });
+
+test('an onInit that awaits a change to its own plugin is reported', async () => {
+  const [{ front, errors }, giveUp] = [await start([]), gate()];
+  const init: any = () => Promise.race([front.unmount('self'), giveUp.opened]);
+  jest.useFakeTimers();
+  const mounting = front.mount('self', [version('self', 'ask', init)]);
+  await jest.runAllTimersAsync();
+  jest.useRealTimers();
+  giveUp.open();
+  await mounting;
+  expect(errors.map(String)).toEqual([expect.stringMatching(/"self" has waited.*an onInit/)]);
+});

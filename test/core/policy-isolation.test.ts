@@ -183,6 +183,24 @@ describe('under an outer timeout', () => {
     expect([run.mock.calls.length, errors]).toEqual([2, []]);
   });
 
+  test("a cancelled probe that never ends does not hold a breaker's other calls", async () => {
+    const probing = circuitBreaker(handleAll, {
+      halfOpenAfter: 0,
+      breaker: new ConsecutiveBreaker(1),
+    });
+    const [{ front }, caller] = [
+      await stacked(Timeout(60_000), Policy(probing)),
+      new AbortController(),
+    ];
+    await front.dispatch(1, () => JSON.parse(''));
+    const probe = front.dispatch(1, bodies['never ends'], { signal: caller.signal });
+    caller.abort();
+    expect([codeOf(await probe), codeOf(await front.dispatch(1, () => 1))]).toEqual([
+      'CANCELLED',
+      'OK',
+    ]);
+  });
+
   test("a bulkhead's slot stays taken while the handler runs on, and its queue moves after", async () => {
     const [slots, work] = [bulkhead(1, 5), gate()];
     const { front } = await stacked(Timeout(10), Policy(slots));

@@ -95,14 +95,17 @@ test('a key that is a new object each time fails the message, and one that lasts
   expect([await codes(right), right.errors]).toEqual([['OK', 'OVERLOADED'], []]);
 });
 
-test.each([
-  ['an object that was sent is warned of, once', ({ from }) => from.user, 1],
-  ['the connection is not', (_, { connection }) => connection, 0],
-])('as a key, %s', async (_, key, warnings) => {
-  const { url, errors } = await served('ws', {}, limited({ limit: 9, per: 60_000, key }));
+test.each<[string, string, number, any]>([
+  ['an object that was sent', 'ws', 1, ({ from }) => from.user],
+  ["an object of a hook's", 'ws', 1, (_, { state }) => (state.user ??= {})],
+  ['the session', 'http', 1, (_, { session }) => session],
+  ['the session', 'ws', 0, (_, { session }) => session],
+  ['the connection', 'ws', 0, (_, { connection }) => connection],
+])('%s as a key over %s gets %d warning', async (_, scheme, warnings, key) => {
+  const { url, errors } = await served(scheme, {}, limited({ limit: 9, per: 60_000, key }));
   const message = { id: 'say', payload: { from: { user: { name: 'ada' } } } };
   await (await connected(url)).dispatchAll([message, message]);
   expect(errors.map(String)).toEqual(
-    Array(warnings).fill(expect.stringContaining('Limited.say is an object from the payload')),
+    Array(warnings).fill(expect.stringContaining('Limited.say is an object that comes with')),
   );
 });

@@ -21,7 +21,7 @@ export class Mounts {
   readonly #host: PluginHost;
   readonly #listeners = new Set<() => Promise<void>>();
   readonly #retiring = new Set<Promise<unknown>>();
-  readonly #order = new ChangeOrder();
+  readonly #order: ChangeOrder;
   #swaps = 0;
 
   constructor(table: RouteTable, gate: Gate, running: RunningMessages, host: PluginHost) {
@@ -29,6 +29,7 @@ export class Mounts {
     this.#gate = gate;
     this.#running = running;
     this.#host = host;
+    this.#order = new ChangeOrder(host.report);
   }
 
   has(name: string): boolean {

@@ -7,13 +7,7 @@ import { fileOf } from '../registry/declaration';
 import { heed, record } from '../registry/findings';
 import type { Class, Hooks, HooksSource } from '../registry/hooks';
 import type { Registration, Registry } from '../registry/registry';
-import {
-  describeCause,
-  describePlace,
-  StartupError,
-  type Place,
-  type StartupProblem,
-} from '../registry/startup-error';
+import { describeCause, type Place, type StartupProblem } from '../registry/startup-error';
 import type { Report } from '../report';
 import { Instances } from '../scopes/instances';
 import type { Lifecycle } from '../scopes/lifecycle';

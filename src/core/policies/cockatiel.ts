@@ -38,9 +38,17 @@ export function withCockatiel(next: Call, policy: ExecutionPolicy): Call {
   return (outer) => new Execution(policy, next, outer).run();
 }
 
-/** Whether it is, or wraps, a bulkhead. */
-function hasSlots(policy: object): boolean {
-  return 'executionSlots' in policy || !!(policy as { wrapped?: object[] }).wrapped?.some(hasSlots);
+function partsOf(policy: object): object[] {
+  return (policy as { wrapped?: object[] }).wrapped?.flatMap(partsOf) ?? [policy];
+}
+
+/**
+ * A breaker must not wait for a handler that may never end. But a bulkhead beside it keeps its slot
+ * until then, and a timeout beside it ends the wait by itself.
+ */
+function hearsStopsAtOnce(policy: ExecutionPolicy): boolean {
+  const has = (member: string): boolean => partsOf(policy).some((part) => member in part);
+  return has('onBreak') && !has('executionSlots') && !has('onTimeout');
 }
 
 /**
@@ -79,8 +87,8 @@ class Execution {
   #isStarting = true;
   /** What the last try threw. */
   #broken: { error: unknown } | undefined;
-  /** The try that was running when a timeout outside this policy passed. */
-  #overdue: Promise<unknown> | undefined;
+  /** The try that was running when the message was stopped from outside this policy. */
+  #stoppedTry: Promise<unknown> | undefined;
 
   constructor(policy: ExecutionPolicy, next: Call, outer: Attempt) {
     this.#policy = policy;
@@ -98,12 +106,12 @@ class Execution {
       const result = this.#policy.execute((given) => this.#work(given.signal), signal);
       this.#isStarting = false;
       const value = await result;
-      if (this.#overdue) return this.#overdue;
+      if (this.#stoppedTry) return this.#stoppedTry;
       if (this.#broken && outer.hasSentItems) throw this.#broken.error;
       return value;
     } catch (error) {
-      // The timeout decides what becomes of a late result.
-      if (this.#overdue) return this.#overdue;
+      // Whoever stopped the message decides what becomes of a late result.
+      if (this.#stoppedTry) return this.#stoppedTry;
       throw error;
     } finally {
       // A policy may answer in the handler's place without aborting it.
@@ -127,20 +135,22 @@ class Execution {
       this.#unfinished.delete(done);
       stopListening();
     });
-    return this.#giveUp ? this.#failingAtTimeout(ended, attempt) : ended;
+    return this.#giveUp ? this.#verdictOn(ended, attempt) : ended;
   }
 
-  /** A breaker counts an outer timeout whatever the handler does next, and a retry ends at one. */
-  #failingAtTimeout(ended: Promise<unknown>, attempt: Attempt): Promise<unknown> {
+  /** What cockatiel hears of a try. An outer timeout is a failure, whatever the handler does next. */
+  #verdictOn(ended: Promise<unknown>, attempt: Attempt): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const judge = (): void => {
-        if (this.#outer.stopped?.code !== 'TIMEOUT') return;
-        this.#overdue = ended;
+        const { stopped } = this.#outer;
+        if (!stopped) return;
+        this.#stoppedTry = ended;
+        if (stopped.code !== 'TIMEOUT') return resolve(failure(stopped));
+        // Or a retry would go on failing, with nobody left to answer.
         this.#giveUp?.abort();
         reject(new TaskCancelledError());
       };
-      // A slot stays taken for as long as its handler runs.
-      if (!hasSlots(this.#policy)) attempt.stopping.listen(judge);
+      if (hearsStopsAtOnce(this.#policy)) attempt.stopping.listen(judge);
       ended.finally(judge).then(resolve, reject);
     });
   }

@@ -27,30 +27,46 @@ export function keyOf(key: KeyFunction, attempt: Attempt): unknown {
   if (typeof value === 'number' || typeof value === 'bigint') return String(value);
   if (!isObject(value)) return value;
   if (Array.isArray(value) || isThenable(value)) {
-    throw new TypeError('A key is a list or a promise, which equals no other: return text.');
+    throw new TypeError(
+      `${placeOf(context)} is a list or a promise, which equals no other: return text.`,
+    );
   }
   if (key(context.payload, context) !== value) {
-    throw new TypeError('A key is a new object each time, which equals no other: return text.');
+    throw new TypeError(
+      `${placeOf(context)} is a new object each time, which equals no other: return text.`,
+    );
   }
-  if (attempt.delivery?.isRemote) warnOfSentObject(key, value, attempt);
+  if (attempt.delivery?.isRemote && !examined.has(key)) {
+    examined.add(key);
+    // Only a warning, since a schema or a hook may have put an object that lasts there.
+    if (comesWithMessage(value, context))
+      attempt.report(warning(`${placeOf(context)} ${NOT_LASTING}`));
+  }
   return value;
 }
 
 const examined = new WeakSet<KeyFunction>();
 
-/** Only a warning, since a schema or a hook may have put an object that lasts into the payload. */
-function warnOfSentObject(key: KeyFunction, value: object, attempt: Attempt): void {
-  if (examined.has(key)) return;
-  examined.add(key);
-  const parts = new Set([attempt.context.payload]);
+const NOT_LASTING =
+  'is an object that comes with the message. If each message has a new one, no two share a key: return text.';
+
+function placeOf({ route }: Context): string {
+  return `The key of ${route?.controller}.${route?.method}`;
+}
+
+function comesWithMessage(
+  value: object,
+  { payload, meta, state, session, connection }: Context,
+): boolean {
+  if (value === connection) return false;
+  // Without a connection, as on HTTP, each message has a session of its own.
+  if (value === session) return !connection;
+  const parts = new Set(connection ? [payload] : [payload, session]);
   for (const part of parts) {
     if (!isObject(part) || ArrayBuffer.isView(part)) continue;
     for (const each of Object.values(part)) if (isObject(each)) parts.add(each);
   }
-  if (!parts.has(value)) return;
-  const { controller, method } = attempt.context.route ?? {};
-  const problem = `The key of ${controller}.${method} is an object from the payload.`;
-  attempt.report(warning(`${problem} Each that is sent is new, and equals no other: return text.`));
+  return parts.has(value) || [meta, state, ...Object.values(state)].includes(value);
 }
 
 function isObject(value: unknown): value is object {

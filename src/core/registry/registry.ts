@@ -12,7 +12,6 @@ import {
   ownDeclaration,
   type Annotations,
   type Declaration,
-  type Mistake,
   type PolicyRecord,
 } from './declaration';
 import { record, type Findings } from './findings';
