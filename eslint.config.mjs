@@ -1,3 +1,4 @@
+import { dirname, join } from 'node:path';
 import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
@@ -30,21 +31,24 @@ const LAYERS = [
   },
 ];
 
-/** The same within the core. `shared` stands for the files that lie in `core/` itself. */
-const CORE_PARTS = {
-  messages: [],
-  shared: ['messages'],
-  registry: ['messages', 'shared'],
-  rooms: ['messages', 'shared'],
-  streams: ['messages', 'shared'],
-  scopes: ['messages', 'shared', 'registry'],
-  policies: ['messages', 'shared', 'registry', 'streams'],
-  dispatch: ['messages', 'shared', 'registry', 'rooms', 'streams', 'scopes', 'policies'],
-};
+/** The same within the core, where each folder may use those that stand before it. */
+const CORE_FOLDERS = [
+  'messages',
+  '',
+  'registry',
+  'rooms',
+  'streams',
+  'scopes',
+  'policies',
+  'dispatch/invocation',
+  'dispatch/steps',
+  'dispatch/routes',
+  'dispatch',
+].map((name) => join(import.meta.dirname, 'src/core', name));
 
 const message = 'Imports point toward core/messages: see docs/architecture.md.';
 
-function importRules({ folder, uses, packages }, files = `src/${folder}/**`, more = []) {
+function importRules({ folder, uses, packages }) {
   const others = ['index', ...LAYERS.map((layer) => layer.folder)].filter(
     (name) => name !== folder && !uses.includes(name),
   );
@@ -52,11 +56,10 @@ function importRules({ folder, uses, packages }, files = `src/${folder}/**`, mor
   const patterns = [
     `^(?:\\.\\./)+(?:${others.join('|')})(?:[/.]|$)`,
     `^(?!${['\\.', ...allowed].join('|')})`,
-    ...more,
   ].map((regex) => ({ regex, message }));
   const nodeGlobals = packages.includes('node:') ? [] : ['process', 'Buffer', 'setImmediate'];
   return {
-    files: [files],
+    files: [`src/${folder}/**`],
     rules: {
       'no-restricted-imports': ['error', { patterns }],
       'no-restricted-globals': ['error', ...nodeGlobals],
@@ -64,13 +67,19 @@ function importRules({ folder, uses, packages }, files = `src/${folder}/**`, mor
   };
 }
 
-function coreImportRules([part, uses]) {
-  const allowed = uses.map((name) => (name === 'shared' ? '[\\w-]+$' : `${name}/`));
-  const unless = allowed.map((each) => `(?!${each})`).join('');
-  return part === 'shared'
-    ? importRules(LAYERS[0], 'src/core/*.ts', [`^\\./${unless}.*/`])
-    : importRules(LAYERS[0], `src/core/${part}/**`, [`^\\.\\./${unless}`]);
-}
+const folderOrder = {
+  create(context) {
+    const folder = dirname(context.filename);
+    const allowed = CORE_FOLDERS.slice(0, CORE_FOLDERS.indexOf(folder) + 1);
+    const check = ({ source }) => {
+      const target = source?.value?.startsWith('.') && dirname(join(folder, source.value));
+      if (target && !allowed.includes(target)) context.report({ node: source, message });
+    };
+    return {
+      'ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration': check,
+    };
+  },
+};
 
 export default defineConfig(
   globalIgnores(['dist', '**/node_modules', 'bench/.generated']),
@@ -89,8 +98,12 @@ export default defineConfig(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },
-  LAYERS.map((layer) => importRules(layer)),
-  Object.entries(CORE_PARTS).map(coreImportRules),
+  LAYERS.map(importRules),
+  {
+    files: ['src/core/**'],
+    plugins: { local: { rules: { 'folder-order': folderOrder } } },
+    rules: { 'local/folder-order': 'error' },
+  },
   {
     files: ['test/**', 'bench/**'],
     languageOptions: { globals: globals.jest },

@@ -54,10 +54,12 @@ export async function loadPlugins(
 
   let lastTurn: Promise<unknown> = Promise.resolve();
   let isStopped = false;
-  const inTurn = (work: () => Promise<void>): Promise<void> => {
-    const turn = lastTurn.then(work);
-    lastTurn = turn.catch(() => undefined);
-    return turn;
+  const inTurn = async (work: () => Promise<void>): Promise<void> => {
+    const earlier = lastTurn;
+    let end!: () => void;
+    // A promise of its own, so that a mount can see on the stack whether an onInit awaits it.
+    lastTurn = new Promise<void>((resolve) => (end = resolve));
+    await earlier.then(work).finally(end);
   };
   const tell = (callback: () => unknown): void => runReported(callback, backend.report);
 

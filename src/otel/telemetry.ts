@@ -13,8 +13,8 @@ import {
   type Span,
   type UpDownCounter,
 } from '@opentelemetry/api';
-import { OBSERVER, type Observer } from '../core/dispatch/observer';
-import { originOf } from '../core/dispatch/origin';
+import { originOf } from '../core/dispatch/invocation/origin';
+import { OBSERVER, type Observer } from '../core/dispatch/routes/observer';
 import { entry } from '../core/entry';
 import type { MessageContext } from '../core/messages/context';
 import type { MessageError } from '../core/messages/message-error';
@@ -66,7 +66,7 @@ const observer: Observer = {
  * The exception is the span that an HTTP instrumentation has made for this very request.
  */
 function parentOf(message: MessageContext): TraceContext {
-  const { isRemote, transport } = originOf(message) ?? {};
+  const { isRemote, isNested, transport } = originOf(message) ?? {};
   const active = contexts.active();
   const span = trace.getSpan(active);
   const isRequests =
@@ -75,7 +75,7 @@ function parentOf(message: MessageContext): TraceContext {
   const carried = propagation.extract(base, message.meta);
   // Inherited meta names the sender's span, but a span that the sender has opened since is nearer.
   const isSameTrace = trace.getSpanContext(carried)?.traceId === span?.spanContext().traceId;
-  return base === active && span && isSameTrace ? trace.setSpan(carried, span) : carried;
+  return (isNested || isRequests) && span && isSameTrace ? trace.setSpan(carried, span) : carried;
 }
 
 function markFailed(span: Span, error: MessageError): void {

@@ -114,11 +114,10 @@ export class Pipeline<
 
   /** Returns a pipeline whose runs the subscriber observes. */
   subscribe(subscriber: Subscriber): this {
-    checkOptions('A subscriber', subscriber.constructor === Object ? subscriber : {}, [
-      'next',
-      'error',
-      'complete',
-    ]);
+    // It may keep state beside its methods, and a class has methods of its own.
+    const fields = Object.entries(subscriber.constructor === Object ? subscriber : {});
+    const methods = fields.filter(([, value]) => typeof value === 'function');
+    checkOptions('A subscriber', Object.fromEntries(methods), ['next', 'error', 'complete']);
     return this.#with({ subscribers: [...this[PLAN].subscribers, subscriber] });
   }
 

@@ -1,4 +1,4 @@
-import { messageBehind } from '../core/dispatch/lazy-context';
+import { messageBehind } from '../core/dispatch/invocation/lazy-context';
 import { reporter } from '../core/report';
 import { End, type StageContext } from './stage';
 

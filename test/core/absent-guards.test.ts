@@ -165,6 +165,8 @@ test('ordinary code starts quietly', async () => {
   });
   await front.dispatchAll([{ id: 2 }], { concurrency: 2, meta: {} });
   expect(errors).toEqual([]);
+  const subscriber = { completed: 0, next() {} };
+  expect(() => Pipeline.of(nothing).subscribe(subscriber)).not.toThrow();
 });
 
 test('a helper of hooks that starts with an underscore is no slip', async () => {

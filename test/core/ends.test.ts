@@ -1,4 +1,13 @@
-import { FrontController, MessageId, MessageListener, MessageType, Use } from 'pigeonhole';
+import { bulkhead } from 'cockatiel';
+import {
+  FrontController,
+  MessageId,
+  MessageListener,
+  MessageType,
+  Policy,
+  Serial,
+  Use,
+} from 'pigeonhole';
 import { codeOf, start } from '../support/front';
 import { gate, sleep, until } from '../support/waiting';
 import { connected, served } from '../support/wire';
@@ -199,6 +208,45 @@ describe('a close from a method on which other messages run', () => {
     void other();
     await front.dispatch(1, () => void front.close(FOR_EVER).then(() => closed.open([...log])));
     expect(await closed.opened).toEqual(['other ended', 'disposed']);
+  });
+
+  test('that is not awaited, by a handler that runs on, does too', async () => {
+    const [{ front, log, other }, closed] = [await admin(), gate()];
+    void other();
+    await front.dispatch(1, () => {
+      void front.close(FOR_EVER).then(() => closed.open([...log]));
+      return sleep(60).then(() => log.push('caller ended'));
+    });
+    expect(await closed.opened).toEqual(['other ended', 'caller ended', 'disposed']);
+  });
+
+  test.each([
+    ['a serial key', () => Serial()],
+    ["a bulkhead's slot", () => Policy(bulkhead(2, 5))],
+  ])('does not wait for its sender, or for one that needs %s from it', async (_, policy) => {
+    @MessageType
+    class Admin {
+      @MessageId(1) @policy() async act(what, { dispatcher }) {
+        if (what === 'alias') return dispatcher.dispatch(1, 'stop');
+        await sleep(1);
+        if (what === 'stop') await front.close(FOR_EVER);
+      }
+    }
+    const { front } = await start([Admin]);
+    const responses = await Promise.all(['alias', 'work'].map((what) => front.dispatch(1, what)));
+    expect(responses.map(codeOf)).toEqual(['OK', 'OK']);
+  });
+
+  test('that the handler returns is answered', async () => {
+    @MessageType
+    class Admin {
+      @MessageId(1) async act(what) {
+        return what === 'stop' ? front.close({ timeout: 2000 }) : new Promise(setImmediate);
+      }
+    }
+    const { front } = await start([Admin]);
+    const responses = await Promise.all(['work', 'stop'].map((what) => front.dispatch(1, what)));
+    expect(responses.map(codeOf)).toEqual(['OK', 'OK']);
   });
 
   test('of a server waits for them too', async () => {

@@ -176,7 +176,7 @@ test('so may that of hooks, which keep their place', async () => {
   expect(log).toEqual(['guard', 'child']);
 });
 
-test("changes that are asked for together, and one plugin's, are made in that order", () => {
+test('changes are made in the order in which they were asked for, however long each takes', () => {
   const change = fc.record({ name: fc.constantFrom('a', 'b', 'c'), takes: fc.option(fc.nat(5)) });
   const batches = fc.array(fc.array(change, { maxLength: 4 }), { maxLength: 4 });
   return check(
@@ -186,21 +186,17 @@ test("changes that are asked for together, and one plugin's, are made in that or
       const turns = async (count) => {
         for (let turn = 0; turn < count; turn++) await new Promise(setImmediate);
       };
-      for (const [batch, changes] of all.entries()) {
+      for (const changes of all) {
         for (const { name, takes } of changes) {
           const index = asked.length;
           const plugin = version(`${index}`, name, () => turns(takes));
           const done = takes === null ? front.unmount(name) : front.mount(name, [plugin]);
-          asked.push({ batch, name, takes, done: done.then(() => made.push(index)) });
+          asked.push({ name, takes, done: done.then(() => made.push(index)) });
         }
         await turns(1);
       }
       await Promise.all(asked.map(({ done }) => done));
-      for (const index of made) {
-        const { batch, name } = asked[index];
-        const kin = made.filter((each) => asked[each].batch === batch || asked[each].name === name);
-        expect(kin.slice(0, kin.indexOf(index)).filter((each) => each > index)).toEqual([]);
-      }
+      expect(made).toEqual([...asked.keys()]);
       for (const name of ['a', 'b', 'c']) {
         const last = asked.findLastIndex((each) => each.name === name);
         const isMounted = last >= 0 && asked[last].takes !== null;
@@ -211,24 +207,59 @@ test("changes that are asked for together, and one plugin's, are made in that or
   );
 });
 
-test('a plugin whose id was taken while it started is refused, and disposed', async () => {
-  const [{ front }, work] = [await start([]), gate()];
-  const slow = front.mount('slow', [version('slow', 'ask', () => work.opened)]);
-  await sleep(1);
-  await front.mount('quick', [version('quick')]);
-  work.open();
-  expect((await startupError(slow)).message).toContain('already has a handler');
-  expect([(await front.dispatch('ask')).unwrap(), log]).toEqual(['quick', ['slow disposed']]);
+test('a plugin whose id its own onInit gave away is refused, and disposed', async () => {
+  const { front } = await start([]);
+  const init: any = () => front.mount('inner', [version('inner')]);
+  const mounting = front.mount('outer', [version('outer', 'ask', init)]);
+  expect((await startupError(mounting)).message).toContain('already has a handler');
+  expect([(await front.dispatch('ask')).unwrap(), log]).toEqual(['inner', ['outer disposed']]);
 });
 
-test('an onInit that awaits a change to its own plugin is reported', async () => {
-  const [{ front, errors }, giveUp] = [await start([]), gate()];
-  const init: any = () => Promise.race([front.unmount('self'), giveUp.opened]);
+test.each<[string, any]>([
+  ['returned', (mount) => mount()],
+  ['awaited later', async (mount) => void (await sleep(5, mount()).then((each) => each))],
+  ['one of several', async (mount) => (await sleep(1), Promise.all([sleep(1), mount()]))],
+  ['raced', async (mount) => void (await Promise.race([mount(), gate().opened]))],
+])("an onInit's mount goes ahead of one that is in line, if it is %s", async (_, using) => {
+  const { front } = await start([]);
+  const init = () => using(() => front.mount('inner', [version('first', 'inner')]));
+  await Promise.all([
+    front.mount('outer', [version('outer', 'ask', init)]),
+    front.mount('inner', [version('second', 'inner')]),
+  ]);
+  expect([(await front.dispatch('inner')).unwrap(), log]).toEqual(['second', ['first disposed']]);
+});
+
+test('a mount that an onInit does not await follows its plugin', async () => {
+  const { front } = await start([]);
+  let inner;
+  const asks: any = async () => log.push((await front.dispatch('ask')).unwrap());
+  const init: any = () => (
+    (inner = front.mount('inner', [version('inner', 'inner', asks)])),
+    sleep(10)
+  );
+  await front.mount('outer', [version('outer', 'ask', init)]);
+  await inner;
+  expect(log).toEqual(['outer']);
+});
+
+test('an onInit that awaits a change to its own plugin is refused', async () => {
+  const { front } = await start([]);
+  const init: any = () => front.unmount('self');
+  const { message } = await startupError(front.mount('self', [version('self', 'ask', init)]));
+  expect(message).toContain('awaits a change to a plugin that is being changed');
+});
+
+test('one that waits for a mount by a callback is reported', async () => {
+  const [{ front, errors }, mounted] = [await start([]), gate()];
+  const init: any = () => (front.mount('inner', []).then(() => mounted.open()), mounted.opened);
   jest.useFakeTimers();
-  const mounting = front.mount('self', [version('self', 'ask', init)]);
+  const mounting = front.mount('outer', [version('outer', 'ask', init)]);
   await jest.runAllTimersAsync();
   jest.useRealTimers();
-  giveUp.open();
+  mounted.open();
   await mounting;
-  expect(errors.map(String)).toEqual([expect.stringMatching(/"self" has waited.*an onInit/)]);
+  expect(errors.map(String)).toEqual([
+    expect.stringMatching(/"inner" is still waiting.*an onInit/),
+  ]);
 });

@@ -272,6 +272,32 @@ test("a policy of the user's own can give the handler a store", async () => {
   expect((await front.dispatch(1, () => user.getStore())).unwrap()).toBe(7);
 });
 
+test.each([
+  ['alone', () => []],
+  ['above a bulkhead', () => [Policy(bulkhead(1))]],
+])("a policy of the user's own, %s, sees that a cancelled handler broke off", async (_, below) => {
+  const [outcome, caller] = [gate(), new AbortController()];
+  const execute = (work, signal) =>
+    work({ signal }).then(
+      () => outcome.open('commit'),
+      () => outcome.open('roll back'),
+    );
+  const { front } = await stacked(Policy({ execute }), ...below());
+  const call = front.dispatch(1, ({ signal }) => sleep(60_000, 1, { signal }), {
+    signal: caller.signal,
+  });
+  caller.abort();
+  expect([codeOf(await call), await outcome.opened]).toEqual(['CANCELLED', 'roll back']);
+});
+
+test.each([true, false])("cockatiel's timeout heeds abortOnReturn: %p", async (abortOnReturn) => {
+  const { front } = await stacked(
+    Policy(timeout(60_000, { strategy: TimeoutStrategy.Aggressive, abortOnReturn })),
+  );
+  const signal: any = (await front.dispatch(1, (context) => context.signal)).unwrap();
+  expect(signal.aborted).toBe(abortOnReturn);
+});
+
 describe('on a stream', () => {
   const read = async (front, body, pause = 0) => {
     const all = [];

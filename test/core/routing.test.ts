@@ -204,3 +204,21 @@ test('a forgotten await, and an option of the wrong type, are named', async () =
   const wrong = await startupError(FrontController.create({ controllers: [], resolve: {} as any }));
   expect(wrong.message).toContain('resolve is an object');
 });
+
+test('a decorator that binds a handler at its first read binds it to the instance', async () => {
+  class Counter {
+    count = 7;
+    read() {
+      return this.count;
+    }
+  }
+  const { read } = Counter.prototype;
+  (MessageId(1) as any)(Counter.prototype, 'read');
+  Object.defineProperty(Counter.prototype, 'read', {
+    get() {
+      return Object.defineProperty(this, 'read', { value: read.bind(this) }).read;
+    },
+  });
+  MessageType(Counter);
+  expect((await (await start([Counter])).front.dispatch(1)).unwrap()).toBe(7);
+});

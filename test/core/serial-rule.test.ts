@@ -4,6 +4,8 @@ import fc from 'fast-check';
 import { MessageId, MessageType, Policy, RateLimit, Retry, Serial, Timeout } from 'pigeonhole';
 import { codeOf, start } from '../support/front';
 import { check } from '../support/seeded';
+import { valuesOf } from '../support/streams';
+import { gate } from '../support/waiting';
 
 beforeEach(() => jest.useFakeTimers());
 afterEach(() => jest.useRealTimers());
@@ -29,7 +31,7 @@ function tables({ above = [], below = [] } = {}) {
   const all: any = (...site) => policies.toReversed().forEach((policy) => policy(...site));
   @MessageType({ scope: 'request' })
   class Tables {
-    @MessageId('play') @all play({ body }, context) {
+    @MessageId('play') @MessageId('help') @all play({ body }, context) {
       return body(context);
     }
   }
@@ -160,19 +162,21 @@ test('no chain of messages keeps a key from one that waits, however long each ru
   const links = fc.record({
     before: fc.integer({ min: 1, max: 20 }),
     after: fc.option(fc.nat(200)),
-    asksHelper: fc.boolean(),
+    helper: fc.constantFrom('none', 'saves', 'sends the next'),
     isNested: fc.boolean(),
     below: fc.subarray(['retry', 'bulkhead']),
   });
   return check(
-    fc.asyncProperty(links, async ({ before, after, asksHelper, isNested, below }) => {
+    fc.asyncProperty(links, async ({ before, after, helper, isNested, below }) => {
       const { front } = await start(tables({ below }));
       const send = (dispatcher, body) => dispatcher.dispatch('play', { key: 0, body });
       let isStopped = false;
       const tick = async ({ dispatcher }) => {
         await pass(before);
-        if (asksHelper) await send(dispatcher, () => pass(1));
-        if (!isStopped) void send(dispatcher, tick);
+        const sendNext = (sender) => void (isStopped || send(sender.dispatcher, tick));
+        const body = helper === 'saves' ? () => pass(1) : async (own) => sendNext(own);
+        if (helper !== 'none') await dispatcher.dispatch('help', { key: 0, body });
+        if (helper !== 'sends the next') sendNext({ dispatcher });
         if (after !== null) await pass(after);
       };
       const tickThenStop = (dispatcher) => {
@@ -193,19 +197,50 @@ test('no chain of messages keeps a key from one that waits, however long each ru
   );
 });
 
-test('a message that outlives its sender can still wait for one of its own, ahead of the line', async () => {
-  const { front } = await start(tables());
+test('a message that outlives its sender gets its own answered at once, ahead of the line', async () => {
+  const [{ front }, work] = [await start(tables()), gate()];
   const log = [];
-  const send = (dispatcher, body) => dispatcher.dispatch('play', { key: 0, body });
+  const send = (dispatcher, body, id = 'play') => dispatcher.dispatch(id, { key: 0, body });
   const heir = async ({ dispatcher }) => {
-    await pass(5);
-    await send(dispatcher, () => log.push('helper'));
+    await work.opened;
+    await send(dispatcher, () => log.push('helper'), 'help');
     log.push('heir');
   };
-  void send(front, ({ dispatcher }) => void send(dispatcher, heir));
-  void send(front, () => log.push('stranger'));
-  await jest.runAllTimersAsync();
+  await send(front, ({ dispatcher }) => void send(dispatcher, heir));
+  const stranger = send(front, () => log.push('stranger'));
+  work.open();
+  await stranger;
   expect(log).toEqual(['helper', 'heir', 'stranger']);
+});
+
+test('a handler may read thousands of nested streams side by side', async () => {
+  const { front } = await start(tables());
+  async function* items() {
+    yield* [1, 2, 3];
+  }
+  const readOne = (dispatcher) => valuesOf(dispatcher.stream('play', { key: 0, body: items }));
+  const body = ({ dispatcher }) =>
+    Promise.all(Array.from({ length: 3000 }, () => readOne(dispatcher)));
+  expect((await front.dispatch('play', { key: 0, body })).unwrap()).toEqual(
+    Array(3000).fill([1, 2, 3]),
+  );
+});
+
+test('a stream that was handed on may wait for what it sent while it was paused', async () => {
+  const { front } = await start(tables());
+  async function* items({ dispatcher }) {
+    const later = pass(1).then(() => dispatcher.dispatch('help', { key: 0, body: () => 2 }));
+    yield 1;
+    yield await later;
+  }
+  const opens = async ({ dispatcher }) => {
+    const stream = dispatcher.stream('play', { key: 0, body: items });
+    await stream.next();
+    return { stream };
+  };
+  const { stream }: any = (await front.dispatch('play', { key: 0, body: opens })).unwrap();
+  await jest.runAllTimersAsync();
+  expect(await valuesOf(stream)).toEqual([2]);
 });
 
 test('a retry waits for the attempt that ran out of time', async () => {

@@ -137,6 +137,20 @@ test('past 10,000 waiting at a key, a message gets OVERLOADED', async () => {
   expect(new Set((await Promise.all(calls)).map(codeOf))).toEqual(new Set(['OK']));
 });
 
+test('two controllers of one name keep their keys apart', async () => {
+  const named = (id) => {
+    @MessageType
+    class Twin {
+      @MessageId(id) @Serial() run(body) {
+        return body();
+      }
+    }
+    return Twin;
+  };
+  const { front } = await start([named(1), named(2)]);
+  expect((await front.dispatch(1, () => front.dispatch(2, () => 'free'))).unwrap()).toBe('free');
+});
+
 test('a key is still held across a reload of its plugin', async () => {
   const { front } = await start([]);
   const [work, log] = [gate(), []];

@@ -176,3 +176,18 @@ test.each(['a link to another folder', 'its own copy of the package'])(
     expect(answers).toEqual([false, true, null]);
   },
 );
+
+test("a plugin's onInit may load plugins of its own", async () => {
+  const folder = project({
+    'plugins/outer/a.js': compiled('Outer', 'outer', {
+      members: "onInit() { return require('pigeonhole/scan').loadPlugins(front, 'more'); }",
+    }),
+    'more/inner/a.js': compiled('Inner', 'inner'),
+    'main.cjs': `(async () => {
+      globalThis.front = await require('pigeonhole').FrontController.create({ controllers: [] });
+      await require('pigeonhole/scan').loadPlugins(front, 'plugins');
+      console.log(JSON.stringify(front.routes().map(({ plugin }) => plugin)));
+    })();`,
+  });
+  expect(await script('main.cjs', [], { cwd: folder })).toEqual(['inner', 'outer']);
+});

@@ -230,3 +230,14 @@ describeNats('on NATS', () => {
     await expectChildOfCaller('process context', () => client.enqueue('context'));
   });
 });
+
+test('a parent that the caller names in meta wins over the active span of the same trace', async () => {
+  const { front } = await start(CONTROLLERS, { hooks: [telemetry()] });
+  let named;
+  await asCaller(async () => {
+    let meta;
+    named = await asCaller(() => (meta = traceMeta()));
+    await front.dispatch('crash', undefined, { meta });
+  });
+  expect(spanNamed('process crash').parentSpanContext.spanId).toBe(named.spanId);
+});

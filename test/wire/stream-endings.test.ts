@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { Readable } from 'node:stream';
-import { defineMessage, MessageId, MessageType, Timeout } from 'pigeonhole';
+import { timeout, TimeoutStrategy } from 'cockatiel';
+import { defineMessage, MessageId, MessageType, Policy, Timeout } from 'pigeonhole';
 import { z } from 'zod';
 import { controllerOf } from '../support/controllers';
 import { codeOf, start } from '../support/front';
@@ -26,21 +27,27 @@ describe('the error of a Node stream that comes too late to be read is heard', (
     expect(errors.map(String)).toEqual(['Error: No such file']);
   });
 
-  test.each(['CANCELLED', 'TIMEOUT'])('after a plain call has answered %s', async (code) => {
+  test.each<[string, any]>([
+    ['a cancellation', () => () => undefined],
+    ['a timeout', () => Timeout(1)],
+    ["cockatiel's timeout", () => Policy(timeout(1, TimeoutStrategy.Aggressive))],
+  ])('after %s has ended a plain call, and the stream is destroyed', async (ending, policy) => {
+    const given = [];
     @MessageType
     class Files {
-      @MessageId('CANCELLED') read(_, { signal }) {
-        return aborted(signal).then(unopenable);
-      }
-      @MessageId('TIMEOUT') @Timeout(1) timed(_, context) {
-        return this.read(_, context);
+      @MessageId(1) @policy() async read(open, { signal }) {
+        await aborted(signal);
+        await sleep(1);
+        return given[given.push(open()) - 1];
       }
     }
     const [{ front, errors }, caller] = [await start([Files]), new AbortController()];
-    const answer = front.dispatch(code, 1, { signal: caller.signal });
-    if (code === 'CANCELLED') caller.abort();
-    expect(codeOf(await answer)).toBe(code);
-    await until(() => errors.length > 0);
+    const answers = [unopenable, () => Readable.from('text')].map((open) =>
+      front.dispatch(1, open, { signal: caller.signal }),
+    );
+    if (ending === 'a cancellation') caller.abort();
+    await Promise.all(answers);
+    await until(() => given.filter(({ closed }) => closed).length === 2);
     expect(errors.map(String)).toEqual(['Error: No such file']);
   });
 });

@@ -1,8 +1,8 @@
 import type { Msg } from '@nats-io/transport-node';
 import { Cancellation } from '../../core/cancellation';
 import type { Backend } from '../../core/dispatch/backend';
-import type { Delivery } from '../../core/dispatch/delivery';
-import { isPending } from '../../core/dispatch/step';
+import type { Delivery } from '../../core/dispatch/invocation/delivery';
+import { isPending } from '../../core/dispatch/steps/step';
 import type { Id } from '../../core/messages/id';
 import { failure, type MessageResponse } from '../../core/messages/response';
 import type { ItemSink } from '../../core/streams/item-sink';

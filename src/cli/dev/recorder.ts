@@ -1,6 +1,6 @@
-import { OBSERVER, type Observer, type Stage } from '../../core/dispatch/observer';
-import { originOf } from '../../core/dispatch/origin';
-import { isPending, type Step } from '../../core/dispatch/step';
+import { originOf } from '../../core/dispatch/invocation/origin';
+import { OBSERVER, type Observer, type Stage } from '../../core/dispatch/routes/observer';
+import { isPending, type Step } from '../../core/dispatch/steps/step';
 import type { Connection } from '../../core/messages/connection';
 import type { MessageContext } from '../../core/messages/context';
 import { isId, show } from '../../core/messages/id';

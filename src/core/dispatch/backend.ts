@@ -3,9 +3,9 @@ import type { MessageResponse } from '../messages/response';
 import type { Registration } from '../registry/registry';
 import type { Report } from '../report';
 import type { LocalRooms } from '../rooms/local-rooms';
-import type { Delivery } from './delivery';
-import type { Observer } from './observer';
-import type { Outcome } from './step';
+import type { Delivery } from './invocation/delivery';
+import type { Observer } from './routes/observer';
+import type { Outcome } from './steps/step';
 
 /** All that a transport, a broker or the plugin loader may ask of a front controller. */
 export interface Backend {

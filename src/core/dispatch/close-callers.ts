@@ -1,87 +1,74 @@
+import { callStack } from '../call-stack';
 import { finishesWithin } from '../deadline';
 import { entry } from '../entry';
-import type { RunningMessage, RunningMessages } from './running-messages';
+import type { RunningMessage, RunningMessages } from './invocation/running-messages';
+
+const POLL_MILLISECONDS = 5;
+/** More than it takes a handler that has returned to reach the end of its message. */
+const MICROTASKS_TO_END = 30;
+
+export interface Callers {
+  /** With their senders, which may be waiting for them. */
+  readonly messages: Set<RunningMessage>;
+  /** If not, a handler has either returned the close's promise or does not wait for it. */
+  readonly isAwaited: boolean;
+}
 
 /**
- * Finds the message whose handler has called a `close`, which must not wait for it. The handler's
- * name is read from the stack, as following async context would slow every promise in the process.
+ * Finds the message whose handler has called a `close`, which must not wait for it. The stack names
+ * only the method. Of the messages on that method, the caller is the one that does not end.
  */
 export class CloseCallers {
   readonly #running: RunningMessages;
-  readonly #suspects = new WeakMap<object, Map<string, Suspects>>();
+  /** For each close, how many calls each method has made. */
+  readonly #calls = new WeakMap<object, Map<string, number>>();
 
   constructor(running: RunningMessages) {
     this.#running = running;
   }
 
   /** Resolves once the callers are known, or `closed` has. Call it before any `await`. */
-  async find(closed: Promise<unknown>): Promise<Set<RunningMessage>> {
-    const stack = stackText();
+  async find(closed: Promise<unknown>, known?: RunningMessage): Promise<Callers> {
+    const calling = callStack();
     await Promise.resolve();
-    const byMethod = new Map<string, RunningMessage[]>();
-    for (const message of this.#running.list()) {
-      const { info } = message.route;
-      if (info) entry(byMethod, `${info.controller}.${info.method}`, () => []).push(message);
-    }
-    for (const method of byMethod.keys()) if (!isOnStack(method, stack)) byMethod.delete(method);
-    const messages = [...byMethod.values()].flat();
-    if (messages.length === byMethod.size) return withSenders(messages);
+    const awaiting = callStack();
+    const running = this.#running.list();
+    const methods = new Set(running.map(methodOf).filter((method) => method !== ''));
+    const named = [...methods].filter((method) => calling.has(method));
+    const isAwaited = named.some((method) => awaiting.has(method));
+    if (known) return { messages: withSenders([known]), isAwaited };
 
-    // After an `await`, the stack has only the functions that await this one.
-    const awaiting = stackText();
-    const isAwaited = [...byMethod.keys()].some((method) => isOnStack(method, awaiting));
-    const anyEnded = (): Promise<void> => Promise.race(messages.map((each) => each.ended()));
-    // One that does not await the close and ends at once was the caller, and the rest are not.
-    if (!isAwaited && (await finishesWithin(anyEnded(), 0))) return new Set();
-    const known = entry(this.#suspects, closed, () => new Map());
-    const narrowing = [...byMethod].map(([method, running]) =>
-      entry(known, method, () => new Suspects()).narrow(running),
-    );
-    await Promise.race([closed, Promise.all(narrowing)]);
-    return withSenders(messages.filter(({ isHeld }) => isHeld));
+    const suspects = running.filter((message) => named.includes(methodOf(message)));
+    const remaining = (): RunningMessage[] => suspects.filter(({ isHeld }) => isHeld);
+    for (let turn = 0; !isAwaited && turn < MICROTASKS_TO_END; turn++) await Promise.resolve();
+    // One that has ended just now was the caller, and did not wait.
+    if (!isAwaited && remaining().length < suspects.length)
+      return { messages: new Set(), isAwaited };
+
+    const calls = entry(this.#calls, closed, () => new Map());
+    for (const method of named) calls.set(method, (calls.get(method) ?? 0) + 1);
+    while (outnumber(remaining(), calls))
+      if (await finishesWithin(closed, POLL_MILLISECONDS)) break;
+    return { messages: withSenders(remaining()), isAwaited };
   }
 }
 
-/** A sender may be waiting for the caller, and so for the close. */
-export function withSenders(messages: RunningMessage[]): Set<RunningMessage> {
+function methodOf({ route: { info } }: RunningMessage): string {
+  return info ? `${info.controller}.${info.method}` : '';
+}
+
+/** Whether some method has more messages than calls, but for those that cannot end before a caller. */
+function outnumber(messages: RunningMessage[], calls: Map<string, number>): boolean {
+  const active = messages.filter(({ isInLine }) => !isInLine);
+  const senders = withSenders(active.flatMap(({ sender }) => sender ?? []));
+  const free = active.filter((message) => !senders.has(message)).map(methodOf);
+  return [...calls].some(
+    ([method, count]) => free.filter((each) => each === method).length > count,
+  );
+}
+
+function withSenders(messages: RunningMessage[]): Set<RunningMessage> {
   const all = new Set(messages);
   for (const { sender } of all) if (sender) all.add(sender);
   return all;
-}
-
-/** The messages on one method. The stack cannot tell them apart, but a caller is the last to end. */
-class Suspects {
-  readonly #remaining = new Set<RunningMessage>();
-  readonly #waiting: (() => void)[] = [];
-  #calls = 0;
-
-  /** Counts one more call. Resolves once no more messages are left than have called. */
-  narrow(messages: RunningMessage[]): Promise<void> {
-    this.#calls++;
-    for (const message of messages) {
-      this.#remaining.add(message);
-      void message.ended().then(() => this.#remaining.delete(message) && this.#check());
-    }
-    return new Promise((resolve) => {
-      this.#waiting.push(resolve);
-      this.#check();
-    });
-  }
-
-  #check(): void {
-    if (this.#remaining.size <= this.#calls) for (const wake of this.#waiting.splice(0)) wake();
-  }
-}
-
-function stackText(): string {
-  const { stackTraceLimit } = Error;
-  Error.stackTraceLimit = 100;
-  const { stack = '' } = new Error();
-  Error.stackTraceLimit = stackTraceLimit;
-  return stack;
-}
-
-/** A compiler may have put an underscore before the class's name. */
-function isOnStack(method: string, stack: string): boolean {
-  return stack.includes(` ${method} `) || stack.includes(`_${method} `);
 }

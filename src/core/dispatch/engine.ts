@@ -1,20 +1,20 @@
 import { closeTimeout } from '../deadline';
 import type { CloseOptions } from '../messages/dispatcher';
 import type { Rooms } from '../messages/rooms';
-import { Policies } from '../policies/policies';
+import { PolicyBuilder } from '../policies/policy-builder';
 import { reporter, type OnError, type Report } from '../report';
 import { roomsOver } from '../rooms/all-rooms';
 import { LocalRooms } from '../rooms/local-rooms';
 import { Lifecycle, type Resolve } from '../scopes/lifecycle';
 import type { Backend } from './backend';
-import type { Delivery } from './delivery';
-import type { Method } from './destination';
-import { Gate } from './gate';
-import { Mounts } from './mounts';
+import type { Delivery } from './invocation/delivery';
+import type { Method } from './invocation/destination';
+import { Gate } from './invocation/gate';
+import { RunningMessages, type RunningMessage } from './invocation/running-messages';
 import { nestedDispatcher } from './nested-dispatcher';
-import { RouteTable } from './route-table';
 import { Router } from './router';
-import { RunningMessages, type RunningMessage } from './running-messages';
+import { Mounts } from './routes/mounts';
+import { RouteTable } from './routes/route-table';
 import { Shutdown } from './shutdown';
 
 /** The parts behind one front controller. */
@@ -43,7 +43,11 @@ export function assemble({ resolve, fallback, onError }: EngineOptions): Engine 
   const localRooms = new LocalRooms();
   const rooms = roomsOver(localRooms, report);
   const lifecycle = new Lifecycle(resolve, report);
-  const mounts = new Mounts(table, gate, running, { lifecycle, policies: new Policies(), report });
+  const mounts = new Mounts(table, gate, running, {
+    lifecycle,
+    policies: new PolicyBuilder(),
+    report,
+  });
   const shutdown = new Shutdown(gate, running, mounts);
   const close = async (
     options: CloseOptions | undefined,
@@ -77,7 +81,7 @@ export function assemble({ resolve, fallback, onError }: EngineOptions): Engine 
     hasListeners: (id) => table.hasListeners(id),
     isMounted: (plugin) => mounts.has(plugin),
     callers: async (closed) =>
-      new Set([...(await shutdown.callersOf(closed))].map(({ delivery }) => delivery)),
+      new Set((await shutdown.callersOf(closed)).map(({ delivery }) => delivery)),
     onRoutesChange: (listener) => mounts.onRoutesChange(listener),
     onClose: (listener) => shutdown.onClose(listener),
   };

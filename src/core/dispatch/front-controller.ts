@@ -25,9 +25,9 @@ import type { OnError } from '../report';
 import type { Resolve } from '../scopes/lifecycle';
 import { streamLocally } from '../streams/local-stream';
 import { BACKEND, type Backend } from './backend';
-import type { Delivery } from './delivery';
 import { assemble, type Engine } from './engine';
-import { promised } from './step';
+import type { Delivery } from './invocation/delivery';
+import { promised } from './steps/step';
 
 export interface FrontControllerOptions {
   /** Classes that carry `@MessageType`, from `scanControllers` or listed by hand. */

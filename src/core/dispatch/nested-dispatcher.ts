@@ -7,10 +7,10 @@ import { failure, type MessageResponse } from '../messages/response';
 import { checkCallOptions } from '../options';
 import { warning } from '../report';
 import { streamLocally } from '../streams/local-stream';
-import type { Delivery } from './delivery';
-import type { Invocation, NestedDelivery } from './invocation';
+import type { Delivery } from './invocation/delivery';
+import type { Invocation, NestedDelivery } from './invocation/invocation';
 import type { Router } from './router';
-import { promised } from './step';
+import { promised } from './steps/step';
 
 /** How many messages may wait for one another through `context.dispatcher`. */
 const MOST_NESTED = 10_000;

@@ -3,10 +3,10 @@ import { idOf } from '../messages/definition';
 import { isId, show, type Id } from '../messages/id';
 import { dispatcherClosed, invalidId } from '../messages/refusals';
 import type { MessageResponse } from '../messages/response';
-import type { Gate } from './gate';
-import { Invocation, type InvocationHost, type NestedDelivery } from './invocation';
-import type { RouteTable } from './route-table';
-import type { Outcome } from './step';
+import type { Gate } from './invocation/gate';
+import { Invocation, type InvocationHost, type NestedDelivery } from './invocation/invocation';
+import type { RouteTable } from './routes/route-table';
+import type { Outcome } from './steps/step';
 
 /** Finds the route of each message, and starts the message on it. */
 export class Router {

@@ -1,9 +1,12 @@
 import { finishesWithin } from '../deadline';
 import { expectedError } from '../messages/message-error';
-import { CloseCallers, withSenders } from './close-callers';
-import type { Gate } from './gate';
-import type { Mounts } from './mounts';
-import type { RunningMessage, RunningMessages } from './running-messages';
+import { CloseCallers } from './close-callers';
+import type { Gate } from './invocation/gate';
+import type { RunningMessage, RunningMessages } from './invocation/running-messages';
+import type { Mounts } from './routes/mounts';
+
+/** How long a handler gets to end, if it may have returned the close's promise or may not. */
+const UNAWAITED_MILLISECONDS = 1000;
 
 type Plugins = Pick<Mounts, 'settled' | 'retireAll' | 'retired'>;
 
@@ -28,21 +31,22 @@ export class Shutdown {
     return () => void this.#listeners.delete(listener);
   }
 
-  /** For this close, and for that of a server or a worker. */
-  callersOf(closed: Promise<unknown>): Promise<Set<RunningMessage>> {
-    return this.#callers.find(closed);
+  /** For the close of a server, a client or a worker. */
+  async callersOf(closed: Promise<unknown>): Promise<RunningMessage[]> {
+    return [...(await this.#callers.find(closed)).messages];
   }
 
   async close(timeout: number, caller?: RunningMessage): Promise<void> {
     const running = this.#running;
     const closing = (this.#closing ??= this.#drain(timeout));
-    const callers = caller ? withSenders([caller]) : await this.callersOf(closing);
-    if (callers.size > 0) {
-      // A handler cannot wait for its own end, so it waits for the others' alone.
-      const othersEnded = running.idle((each) => !callers.has(each));
+    const { messages, isAwaited } = await this.#callers.find(closing, caller);
+    if (messages.size > 0) {
+      // A handler cannot wait for its own end, nor for what is still in line once the others have ended.
+      const othersEnded = running.idle((each) => !messages.has(each) && !each.isInLine);
       await finishesWithin(Promise.race([othersEnded, closing]), timeout);
-      // One that ends at once was not waiting, so whatever follows the close can follow the disposal.
-      if (!(await finishesWithin(running.idle(), 0))) return;
+      // One that ends soon was not waiting, so whatever follows the close can follow the disposal.
+      const patience = isAwaited ? 0 : Math.min(UNAWAITED_MILLISECONDS, timeout / 2);
+      if (!(await finishesWithin(running.idle(), patience))) return;
     }
     await closing;
   }

@@ -1,7 +1,7 @@
 import { TaskCancelledError } from 'cockatiel';
 import { onAbort } from '../cancellation';
 import { isMessageError } from '../messages/message-error';
-import { failure } from '../messages/response';
+import { failure, isResponse } from '../messages/response';
 import type { ClassOrMethodDecorator } from '../registry/both-modes';
 import type { PolicyRecord } from '../registry/declaration';
 import { isTimeout, stopIfTimeout, timeoutError } from './failures';
@@ -83,6 +83,9 @@ class Execution {
    */
   readonly #giveUp: AbortController | undefined;
   readonly #unfinished = new Set<Promise<unknown>>();
+  readonly #atEnd: (() => void)[] = [];
+  /** Set while the policy has yet to start a first try, as in a bulkhead's queue. */
+  #leaveLine: (() => void) | undefined;
   #tries = 0;
   #isStarting = true;
   /** What the last try threw. */
@@ -105,6 +108,7 @@ class Execution {
       const { signal } = this.#giveUp ?? outer.context;
       const result = this.#policy.execute((given) => this.#work(given.signal), signal);
       this.#isStarting = false;
+      if (this.#tries === 0 && this.#giveUp) this.#leaveLine = outer.enterLine();
       const value = await result;
       if (this.#stoppedTry) return this.#stoppedTry;
       if (this.#broken && outer.hasSentItems) throw this.#broken.error;
@@ -114,6 +118,8 @@ class Execution {
       if (this.#stoppedTry) return this.#stoppedTry;
       throw error;
     } finally {
+      if (this.#tries === 0) this.#leaveLine?.();
+      for (const stopListening of this.#atEnd) stopListening();
       // A policy may answer in the handler's place without aborting it.
       for (const done of this.#unfinished) outer.outlast(done);
     }
@@ -121,20 +127,20 @@ class Execution {
 
   #work(signal: AbortSignal): Promise<unknown> {
     const [outer, schedule] = [this.#outer, this.#schedule];
+    if (this.#tries === 0) this.#leaveLine?.();
     const attempt = outer.fork(this.#tries++ > 0);
     const done =
       this.#isStarting || !schedule
         ? this.#tryOnce(attempt)
         : new Promise((resolve) => schedule(() => resolve(this.#tryOnce(attempt))));
     this.#unfinished.add(done);
+    // Past the try's end too, when cockatiel's timeout aborts whatever the handler has left running.
     const stopListening = onAbort(signal, () => {
       attempt.stop(outer.stopped ?? timeoutError());
       if (this.#unfinished.delete(done)) outer.outlast(done);
     });
-    const ended = done.finally(() => {
-      this.#unfinished.delete(done);
-      stopListening();
-    });
+    this.#atEnd.push(stopListening);
+    const ended = done.finally(() => this.#unfinished.delete(done));
     return this.#giveUp ? this.#verdictOn(ended, attempt) : ended;
   }
 
@@ -162,13 +168,16 @@ class Execution {
     try {
       if (attempt.stopped) throw attempt.stopped;
       const result = await this.#next(attempt);
-      if (attempt.stopped && !outer.stopped) attempt.drop(result);
+      if (attempt.stopped) attempt.drop(result);
+      if (outer.stopped && isResponse(result) && !result.ok && !this.#giveUp) throw outer.stopped;
       return result;
     } catch (error) {
       stopIfTimeout(error, attempt);
       if (attempt.stopped && !isTimeout(error)) attempt.fail(error);
-      // The policy sees a cancellation or a refusal as a result, so that neither counts as a failure.
-      if (outer.stopped && outer.stopped.code !== 'TIMEOUT') return failure(outer.stopped);
+      // Cockatiel sees a cancellation as a result, so that it counts as no failure. A policy of the
+      // user's own must see that the work broke off, or it might commit half a transaction.
+      if (this.#giveUp && outer.stopped && outer.stopped.code !== 'TIMEOUT')
+        return failure(outer.stopped);
       if (!attempt.stopped && isMessageError(error)) return failure(error);
       this.#broken = { error: attempt.stopped ? new TaskCancelledError() : error };
       throw this.#broken.error;

@@ -5,6 +5,7 @@ import type { Attempt, Call } from './policy';
 
 // A plugin may bring its own copy of version 0.1.0, whose decorators recorded behaviour: at first
 // a cockatiel policy, and later a function that works on a context with the engine's state in it.
+// Such plugins must go on working, so this file stays. Nothing else knows of those shapes.
 
 interface Wrapper {
   wrap(

@@ -1,3 +1,5 @@
+import type { Id } from '../messages/id';
+import { Line } from './line';
 import type { Attempt } from './policy';
 
 /** One attempt's place at a key, from its arrival to its end. Only its lock writes to it. */
@@ -7,13 +9,13 @@ export class Claim {
   wake: (() => void) | undefined = undefined;
   /** While it waits: the holder that sent it, or that sent its sender. */
   lender: Claim | undefined = undefined;
-  /** While it holds: those that wait to borrow from it, the first come first. */
-  borrowers: Set<Claim> | undefined = undefined;
-  /** A stream that waits for its reader. It keeps the line out, but not what its reader sends. */
+  /** While it holds: those that wait to borrow from it. */
+  borrowers: Line<Claim> | undefined = undefined;
+  /** Whether it got the key from another message. */
+  isBorrowed = false;
+  /** A borrower's stream, which has given the key back until its next item is wanted. */
   isPaused = false;
-  /** It borrowed the key from a message that has ended since. */
-  isHeir = false;
-  /** How long it was made to wait for its sender to end. */
+  /** How long it was held back, in case its sender ended first. */
   grace = 0;
   graceTimer: ReturnType<typeof setTimeout> | undefined = undefined;
 
@@ -26,6 +28,11 @@ export class Claim {
     while (each && each !== ancestor.attempt) each = each.parent;
     return each !== undefined;
   }
+
+  /** For a descendant: whether it is only a further claim of the same message. */
+  isSameMessage(ancestor: Claim): boolean {
+    return this.attempt.delivery === ancestor.attempt.delivery;
+  }
 }
 
 /**
@@ -34,13 +41,19 @@ export class Claim {
  */
 export class KeyLock {
   readonly #onFree: () => void;
-  /** Of those that are not paused, each descends from the one before. */
+  /** Each descends from the one before. */
   readonly #holders: Claim[] = [];
-  /** All that have yet to start, borrowers too, the first come first. */
-  #line: Set<Claim> | undefined;
-  /** Paused holders that want to go on. */
-  #resuming: Set<Claim> | undefined;
-  #grace = 0;
+  /** All that have yet to start, borrowers too. */
+  #line: Line<Claim> | undefined;
+  /** Paused streams keep the line out, and go on ahead of it. */
+  #paused = 0;
+  #resuming: Line<Claim> | undefined;
+  /**
+   * A chain of messages that each send the next and end would hand the key on for ever. Nothing
+   * tells whether a sender waits for its message. So once a message has outlived its sender, the
+   * next of that id gives its sender time to end first, twice as much whenever it was too little.
+   */
+  #graceById: Map<Id, number> | undefined;
 
   constructor(onFree: () => void) {
     this.#onFree = onFree;
@@ -52,59 +65,93 @@ export class KeyLock {
 
   /** Returns whether the claim holds the key now. */
   take(claim: Claim): boolean {
-    if (this.#holders.length > 0) {
-      const lender = this.#lenderOf(claim);
-      if (!lender || this.#needsGrace(claim, lender) || !this.#mayRun(claim)) return false;
-    }
-    this.#holders.push(claim);
-    return true;
+    const holder = this.#holders.at(-1);
+    const isFree = holder
+      ? claim.descendsFrom(holder) && this.#graceFor(claim, holder) === 0
+      : this.#paused === 0 || claim.isPaused;
+    if (isFree) this.#give(claim);
+    return isFree;
   }
 
-  /** For a claim that `take` turned down. Resolves once it holds the key, or has been released. */
+  /** For a claim that `take` turned down. Resolves once it holds the key, or has been withdrawn. */
   wait(claim: Claim): Promise<void> {
     const lender = this.#lenderOf(claim);
-    if (lender && this.#needsGrace(claim, lender)) {
-      claim.grace = this.#grace;
-      claim.graceTimer = setTimeout(() => {
-        this.#seekLender(claim);
-        this.#admit();
-      }, claim.grace);
-    } else if (lender) this.#seekLender(claim);
-    (this.#line ??= new Set()).add(claim);
+    claim.grace = lender ? this.#graceFor(claim, lender) : 0;
+    if (claim.grace === 0) this.#seekLender(claim);
+    else claim.graceTimer = setTimeout(() => this.#endGrace(claim), claim.grace);
+    (claim.isPaused ? (this.#resuming ??= new Line()) : (this.#line ??= new Line())).add(claim);
     return new Promise((resolve) => (claim.wake = resolve));
   }
 
-  /** Takes a claim out of the line, if it is still there. */
+  /** Takes a claim that has yet to start out of the line. */
   withdraw(claim: Claim): void {
-    if (this.#line?.has(claim)) this.#wake(claim);
+    if (!claim.isPaused) this.#wake(claim);
   }
 
   pause(claim: Claim): void {
+    if (!claim.isBorrowed || !this.#holders.includes(claim)) return;
     claim.isPaused = true;
-    this.#admit();
+    this.#paused++;
+    this.#vacate(claim);
   }
 
-  /** Returns a promise if the claim must wait for another that has the key meanwhile. */
+  /** Returns a promise if the stream must wait for another message that has the key meanwhile. */
   resume(claim: Claim): Promise<void> | undefined {
-    if (!this.#holders.includes(claim) || this.#mayRun(claim)) return void (claim.isPaused = false);
-    (this.#resuming ??= new Set()).add(claim);
-    return new Promise((resolve) => (claim.wake = resolve));
+    if (!claim.isPaused) return undefined;
+    return this.take(claim) ? void this.#admit() : this.wait(claim);
   }
 
   release(claim: Claim): void {
-    const at = this.#holders.lastIndexOf(claim);
-    if (at < 0) return;
-    const [, ...heirs] = this.#holders.splice(at);
-    for (const heir of heirs) {
-      heir.isHeir = true;
-      this.#grace = Math.max(this.#grace, 2 * heir.grace, 1);
-      this.#holders.push(heir);
+    if (claim.isPaused) {
+      claim.isPaused = false;
+      this.#paused--;
+      this.#wake(claim);
+    } else {
+      const at = this.#holders.lastIndexOf(claim);
+      if (at < 0) return;
+      this.#noteHeir(this.#holders[at + 1], claim);
     }
-    if (this.#holders.length === 0) this.#grace = 0;
-    if (this.#resuming?.has(claim)) this.#wake(claim);
-    for (const borrower of claim.borrowers ?? []) this.#seekLender(borrower);
+    this.#vacate(claim);
+    if (this.#holders.length + this.#paused === 0) this.#onFree();
+  }
+
+  #vacate(claim: Claim): void {
+    const at = this.#holders.lastIndexOf(claim);
+    if (at >= 0) this.#holders.splice(at, 1);
+    for (let each; (each = claim.borrowers?.shift());) this.#seekLender(each);
     this.#admit();
-    if (this.#holders.length === 0) this.#onFree();
+  }
+
+  #admit(): void {
+    const holder = this.#holders.at(-1);
+    const isTurnOver = !holder && this.#paused === 0;
+    if (isTurnOver) this.#graceById = undefined;
+    const next = (isTurnOver ? this.#line : holder ? holder.borrowers : this.#resuming)?.shift();
+    if (!next) return;
+    this.#give(next);
+    this.#wake(next);
+    // A stream that goes on may have borrowers waiting.
+    if (next.borrowers?.size) this.#admit();
+  }
+
+  #give(claim: Claim): void {
+    const lender = this.#holders.at(-1);
+    this.#holders.push(claim);
+    if (!claim.isPaused) {
+      claim.isBorrowed = !!lender && (lender.isBorrowed || !claim.isSameMessage(lender));
+      return;
+    }
+    claim.isPaused = false;
+    this.#paused--;
+    // It may go on to wait for what it sent during the pause.
+    for (const each of this.#line ?? []) if (each.descendsFrom(claim)) this.#seekLender(each);
+  }
+
+  #wake(claim: Claim): void {
+    for (const line of [this.#line, this.#resuming, claim.lender?.borrowers]) line?.delete(claim);
+    clearTimeout(claim.graceTimer);
+    claim.wake?.();
+    claim.wake = claim.lender = undefined;
   }
 
   #lenderOf(claim: Claim): Claim | undefined {
@@ -112,56 +159,25 @@ export class KeyLock {
   }
 
   #seekLender(claim: Claim): void {
+    claim.lender?.borrowers?.delete(claim);
     const lender = (claim.lender = this.#lenderOf(claim));
-    if (lender) (lender.borrowers ??= new Set()).add(claim);
+    if (lender) (lender.borrowers ??= new Line()).add(claim);
   }
 
-  /**
-   * A chain of messages that each send the next and end would hand the key on for ever. Nothing
-   * tells whether a sender waits for its message, so while others wait an heir is given time to
-   * end first. That time doubles whenever it was too short, so the chain soon joins the line.
-   */
-  #needsGrace(claim: Claim, lender: Claim): boolean {
-    const isAnotherMessage = claim.attempt.delivery !== lender.attempt.delivery;
+  #noteHeir(heir: Claim | undefined, ended: Claim): void {
+    if (!heir || heir.isSameMessage(ended)) return;
+    const [{ id }, graces] = [heir.attempt.context, (this.#graceById ??= new Map<Id, number>())];
+    graces.set(id, Math.max(graces.get(id) ?? 1, 2 * heir.grace));
+  }
+
+  #graceFor(claim: Claim, lender: Claim): number {
     const others = this.waiting + (this.#resuming?.size ?? 0) - (lender.borrowers?.size ?? 0);
-    return lender.isHeir && isAnotherMessage && others > 0;
+    if (others === 0 || claim.isPaused || claim.isSameMessage(lender)) return 0;
+    return this.#graceById?.get(claim.attempt.context.id) ?? 0;
   }
 
-  #mayRun(claim: Claim): boolean {
-    const running = this.#holders.findLast(({ isPaused }) => !isPaused);
-    return !running || claim.descendsFrom(running) || running.descendsFrom(claim);
+  #endGrace(claim: Claim): void {
+    this.#seekLender(claim);
+    this.#admit();
   }
-
-  #admit(): void {
-    for (let next = this.#next(); next; next = this.#next()) {
-      if (next.isPaused) next.isPaused = false;
-      else this.#holders.push(next);
-      this.#wake(next);
-    }
-  }
-
-  #next(): Claim | undefined {
-    const holders = this.#holders;
-    if (holders.length === 0) return firstOf(this.#line);
-    for (const claim of this.#resuming ?? []) if (this.#mayRun(claim)) return claim;
-    for (let at = holders.length - 1; at >= 0; at--) {
-      const { borrowers, isPaused } = holders[at] as Claim;
-      const borrower = firstOf(borrowers);
-      if (borrower && this.#mayRun(borrower)) return borrower;
-      if (!isPaused) break;
-    }
-    return undefined;
-  }
-
-  #wake(claim: Claim): void {
-    for (const waiters of [this.#line, this.#resuming, claim.lender?.borrowers])
-      waiters?.delete(claim);
-    clearTimeout(claim.graceTimer);
-    claim.wake?.();
-    claim.wake = claim.lender = undefined;
-  }
-}
-
-function firstOf(claims: Set<Claim> | undefined): Claim | undefined {
-  return claims?.size ? claims.values().next().value : undefined;
 }

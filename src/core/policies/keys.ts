@@ -3,22 +3,32 @@ import { isThenable } from '../messages/thenable';
 import { warning } from '../report';
 import type { Attempt } from './policy';
 
-/** Any type but one that could never work: a list, a promise, or that of a missing `return`. */
-type Usable<Key> = unknown extends Key
-  ? unknown
-  : void extends Key
-    ? Remedy
-    : [Key] extends [readonly unknown[] | PromiseLike<unknown>]
-      ? Remedy
-      : unknown;
-
-type Remedy = { 'a key is text, a number or an object that lasts': never };
-
 /** Says whose turn, or whose count, a message belongs to. */
-export type KeyFunction<Payload = unknown, Key = unknown> = (
+export type KeyFunction<Payload = unknown> = (
   payload: Payload,
   context: Context<Payload>,
-) => Key & Usable<Key>;
+) => unknown;
+
+/**
+ * Fits only a function that gives a list, a promise or nothing. An overload for these refuses them,
+ * since a condition on the usual parameter would refuse every generic function too.
+ */
+export type UnusableKeyFunction<Payload, Key> = (
+  payload: Payload,
+  context: Context<Payload>,
+) => Key &
+  (unknown extends Key
+    ? never
+    : void extends Key
+      ? unknown
+      : [Key] extends [readonly unknown[] | PromiseLike<unknown>]
+        ? unknown
+        : never);
+
+/** It is no decorator, so the compiler shows this name. */
+export interface KeyMustBeTextANumberOrAnObjectThatLasts {
+  readonly isDecorator: false;
+}
 
 /** `7` and `'7'` are one key, as with ids. An object counts by its identity. */
 export function keyOf(key: KeyFunction, attempt: Attempt): unknown {

@@ -12,7 +12,7 @@ import type { PauseWatcher } from '../streams/pump';
 export interface Attempt {
   /** For users' functions. */
   readonly context: MessageContext;
-  readonly delivery: Sender | undefined;
+  readonly delivery: Arrival | undefined;
   /** What this was forked from, or else the message that sent this one. */
   readonly parent: Attempt | undefined;
   /** Why nobody waits for this attempt any longer, if so. */
@@ -26,7 +26,9 @@ export interface Attempt {
   fork(isRetry: boolean): Attempt;
   /** Keeps the controllers alive for a handler that the policy no longer waits for. */
   outlast(handler: PromiseLike<unknown>): void;
-  /** Lets go of a result that came too late to be the answer. */
+  /** Notes that it waits for other messages to end, until the function that this returns is called. */
+  enterLine(): () => void;
+  /** Lets go of a result that came too late to be the answer, and closes it if it is a stream. */
   drop(result: unknown): void;
   /** Follows the items, should the handler give a stream. Forks inherit the watcher. */
   watchPauses(watcher: PauseWatcher): void;
@@ -36,7 +38,8 @@ export interface Attempt {
   fail(thrown: unknown): MessageResponse<never>;
 }
 
-interface Sender {
+/** How the message came. */
+interface Arrival {
   readonly isRemote?: boolean;
   readonly connection?: Connection | undefined;
   readonly client?: { readonly remoteAddress: string | undefined };

@@ -5,15 +5,20 @@ import { failure } from '../messages/response';
 import { checkOptions } from '../options';
 import type { ClassOrMethodDecorator } from '../registry/both-modes';
 import type { PolicyRecord } from '../registry/declaration';
-import { keyOf, type KeyFunction } from './keys';
+import {
+  keyOf,
+  type KeyFunction,
+  type KeyMustBeTextANumberOrAnObjectThatLasts,
+  type UnusableKeyFunction,
+} from './keys';
 import { policyDecorator, type Attempt, type Call } from './policy';
 
-interface RateLimitOptions<Payload, Key = unknown> {
+interface RateLimitOptions<Payload> {
   /** How many messages may run in any stretch of `per` milliseconds. */
   limit: number;
   per: number;
   /** Whose count a message goes on. Default: its connection's, or on HTTP its address's. */
-  key?: KeyFunction<Payload, Key> | undefined;
+  key?: KeyFunction<Payload> | undefined;
 }
 
 export interface RateLimitRecord extends PolicyRecord, RateLimitOptions<unknown> {
@@ -28,12 +33,16 @@ const MOST_KEYS = 100_000;
  *
  * Example: `@RateLimit({ limit: 5, per: 1_000 })`
  */
-export function RateLimit<Payload, Key = unknown>(
-  options: RateLimitOptions<Payload, Key>,
-): ClassOrMethodDecorator {
+export function RateLimit<Payload, Key>(options: {
+  limit: number;
+  per: number;
+  key: UnusableKeyFunction<Payload, Key>;
+}): KeyMustBeTextANumberOrAnObjectThatLasts;
+export function RateLimit<Payload>(options: RateLimitOptions<Payload>): ClassOrMethodDecorator;
+export function RateLimit(options: RateLimitOptions<unknown>): unknown {
   return policyDecorator<RateLimitRecord>('RateLimit', (warn) => {
     checkOptions('@RateLimit', options, ['limit', 'per', 'key'], warn);
-    const { limit, per, key } = { ...options } as RateLimitOptions<unknown>;
+    const { limit, per, key } = { ...options };
     if (!Number.isInteger(limit) || limit < 1) {
       throw new RangeError(`Give limit as a whole number from 1 up, not ${show(limit)}.`);
     }

@@ -6,7 +6,12 @@ import { isThenable } from '../messages/thenable';
 import type { ClassOrMethodDecorator } from '../registry/both-modes';
 import type { PolicyRecord } from '../registry/declaration';
 import { Claim, KeyLock } from './key-lock';
-import { keyOf, type KeyFunction } from './keys';
+import {
+  keyOf,
+  type KeyFunction,
+  type KeyMustBeTextANumberOrAnObjectThatLasts,
+  type UnusableKeyFunction,
+} from './keys';
 import { policyDecorator, type Attempt, type Call } from './policy';
 
 const MOST_WAITING = 10_000;
@@ -22,9 +27,10 @@ export interface SerialRecord extends PolicyRecord {
  *
  * Example: `@Serial((move: Move) => move.table)`
  */
-export function Serial<Payload, Key = unknown>(
-  key?: KeyFunction<Payload, Key>,
-): ClassOrMethodDecorator;
+export function Serial<Payload, Key>(
+  key: UnusableKeyFunction<Payload, Key>,
+): KeyMustBeTextANumberOrAnObjectThatLasts;
+export function Serial<Payload>(key?: KeyFunction<Payload>): ClassOrMethodDecorator;
 export function Serial(key?: KeyFunction, site?: unknown): unknown {
   // Without its brackets it is called as the decorator itself.
   if (site !== undefined || /^class\b/.test(String(key)))
@@ -85,7 +91,9 @@ function inTurn(lock: KeyLock, attempt: Attempt, next: Call): unknown {
   }
   const turn = lock.wait(claim);
   attempt.stopping.listen(() => lock.withdraw(claim));
+  const leaveLine = attempt.enterLine();
   return turn.then(() => {
+    leaveLine();
     const { stopped } = attempt;
     if (!stopped) return holding(lock, claim, next);
     lock.release(claim);

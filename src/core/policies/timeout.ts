@@ -75,7 +75,7 @@ class Countdown implements PauseWatcher {
 
   constructor(milliseconds: number) {
     this.#milliseconds = milliseconds;
-    this.onResume();
+    this.#start();
   }
 
   onExpiry(listener: () => void): void {
@@ -85,22 +85,29 @@ class Countdown implements PauseWatcher {
   }
 
   onPause(): void {
-    // Node drops its list for this duration with the last timer, unless that is unreferenced.
-    // Making the list again for each call would take a third of a message's time.
-    this.#timer?.unref?.();
-    clearTimeout(this.#timer);
+    this.#stop();
   }
 
   onResume(): undefined {
-    if (this.#isOver) return;
-    this.#timer = setTimeout(() => this.finish() && this.#onExpiry?.(), this.#milliseconds);
+    if (!this.#isOver) this.#start();
   }
 
   /** Returns whether there was time left. */
   finish(): boolean {
     const wasOver = this.#isOver;
     this.#isOver = true;
-    this.onPause();
+    this.#stop();
     return !wasOver;
+  }
+
+  #start(): void {
+    this.#timer = setTimeout(() => this.finish() && this.#onExpiry?.(), this.#milliseconds);
+  }
+
+  #stop(): void {
+    // Node drops its list for this duration with the last timer, unless that is unreferenced.
+    // Making the list again for each call would take a quarter of a message's time.
+    this.#timer?.unref?.();
+    clearTimeout(this.#timer);
   }
 }

@@ -144,7 +144,10 @@ export function Use(...hooks: HooksSource[]): ClassOrMethodDecorator {
 
 /** Short for `@Use({ around })`. */
 export function Around(
-  around: (context: Context, next: () => Promise<MessageResponse>) => Awaitable<MessageResponse>,
+  // As a method, like that of `Hooks`, so that it may take a context with a narrower payload.
+  around: {
+    around(context: Context, next: () => Promise<MessageResponse>): Awaitable<MessageResponse>;
+  }['around'],
 ): ClassOrMethodDecorator {
   return hookDecorator('Around', [{ around }]);
 }

@@ -178,7 +178,9 @@ function membersOf(lineage: Declaration[]): Map<string | symbol, Annotations> {
 
 function isGenerator(type: Class, member: string | symbol): boolean {
   try {
-    const method = Reflect.get(type.prototype as object, member) as Branded;
+    // A getter that binds the method may keep it on its receiver, so that is not the prototype.
+    const prototype = type.prototype as object;
+    const method = Reflect.get(prototype, member, Object.create(prototype)) as Branded;
     return method?.[Symbol.toStringTag] === 'AsyncGeneratorFunction';
   } catch {
     return false; // Another decorator has made it a getter that needs an instance.

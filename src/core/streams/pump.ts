@@ -10,7 +10,7 @@ import {
 } from '../messages/schema';
 import { isThenable } from '../messages/thenable';
 import type { ItemSink } from './item-sink';
-import { isAsyncIterable, isOnlyItems, sourceOf, type ItemSource } from './source';
+import { isAsyncIterable, isOnlyItems, openIterable, type OpenIterable } from './iterables';
 
 /** Follows a stream from item to item. The handler runs only outside a pause. */
 export interface PauseWatcher {
@@ -62,7 +62,7 @@ const NO_STREAM = 'The handler gave a stream, but its definition has an output: 
 
 /** Moves the items from a handler to a sink, in the async context of the message. */
 class Pump {
-  readonly #source: ItemSource;
+  readonly #source: OpenIterable;
   readonly #sink: ItemSink;
   readonly #message: StreamedMessage;
   #closing: Promise<unknown> | undefined;
@@ -70,7 +70,7 @@ class Pump {
   #endPause: (() => void) | undefined;
 
   constructor(items: AsyncIterable<unknown> | unknown[], sink: ItemSink, message: StreamedMessage) {
-    this.#source = sourceOf(items, (error) => message.fail(error));
+    this.#source = openIterable(items, (error) => message.fail(error));
     this.#sink = sink;
     this.#message = message;
   }

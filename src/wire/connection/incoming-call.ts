@@ -1,6 +1,6 @@
 import { Cancellation } from '../../core/cancellation';
-import type { Delivery } from '../../core/dispatch/delivery';
-import { isPending, type Outcome } from '../../core/dispatch/step';
+import type { Delivery } from '../../core/dispatch/invocation/delivery';
+import { isPending, type Outcome } from '../../core/dispatch/steps/step';
 import type { Connection } from '../../core/messages/connection';
 import type { Session } from '../../core/messages/context';
 import { show } from '../../core/messages/id';

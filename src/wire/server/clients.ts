@@ -1,6 +1,6 @@
 import { finishesWithin } from '../../core/deadline';
 import type { Backend } from '../../core/dispatch/backend';
-import type { Delivery } from '../../core/dispatch/delivery';
+import type { Delivery } from '../../core/dispatch/invocation/delivery';
 import { expectedError } from '../../core/messages/message-error';
 import { throttled, type Report } from '../../core/report';
 import { CLOSING } from '../connection/connection';

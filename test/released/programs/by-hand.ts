@@ -103,8 +103,16 @@ export const hooks: Required<Hooks> = {
 
 const Play = defineMessage<Move, string>('play');
 
+export const by = <Payload>(field: keyof Payload) => Serial((payload: Payload) => payload[field]);
+
+export function limitedBy<Payload, Key>(key: (payload: Payload) => Key) {
+  return RateLimit({ limit: 1, per: 1, key });
+}
+
 @MessageType
-@Around((_: MessageContext, next) => next())
+@by<Move>('table')
+@limitedBy(({ table }: Move) => table)
+@Around((_: MessageContext<Move>, next) => next())
 @Before(({ payload }: MessageContext<Move>) => payload.table)
 @After(({ id }: MessageContext) => id)
 export class Tables {

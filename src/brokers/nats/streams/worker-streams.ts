@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Msg } from '@nats-io/transport-node';
 import { Cancellation } from '../../../core/cancellation';
 import type { Backend } from '../../../core/dispatch/backend';
-import { promised } from '../../../core/dispatch/step';
+import { promised } from '../../../core/dispatch/steps/step';
 import type { Id } from '../../../core/messages/id';
 import { internalError, isMessageError } from '../../../core/messages/message-error';
 import { failure, type MessageResponse } from '../../../core/messages/response';

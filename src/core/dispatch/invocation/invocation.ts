@@ -1,14 +1,14 @@
-import { Cancellation, isAbortError } from '../cancellation';
-import type { StreamingDispatcher } from '../messages/dispatcher';
-import type { Id } from '../messages/id';
-import { internalError, isMessageError, type MessageError } from '../messages/message-error';
-import { cancelledError } from '../messages/refusals';
-import { failure, isResponse, type MessageResponse } from '../messages/response';
-import type { Rooms } from '../messages/rooms';
-import type { Attempt } from '../policies/policy';
-import type { Report } from '../report';
-import type { PauseWatcher, StreamedMessage } from '../streams/pump';
-import { hearErrors } from '../streams/source';
+import { Cancellation, isAbortError } from '../../cancellation';
+import type { StreamingDispatcher } from '../../messages/dispatcher';
+import type { Id } from '../../messages/id';
+import { internalError, isMessageError, type MessageError } from '../../messages/message-error';
+import { cancelledError } from '../../messages/refusals';
+import { failure, isResponse, type MessageResponse } from '../../messages/response';
+import type { Rooms } from '../../messages/rooms';
+import type { Attempt } from '../../policies/policy';
+import type { Report } from '../../report';
+import { discard } from '../../streams/iterables';
+import type { PauseWatcher, StreamedMessage } from '../../streams/pump';
 import type { Delivery } from './delivery';
 import type { Destination } from './destination';
 import { LazyContext, type ContextSource } from './lazy-context';
@@ -130,10 +130,12 @@ export class Invocation implements Attempt, ContextSource, StreamedMessage {
     this.running.outlast(handler);
   }
 
+  enterLine(): () => void {
+    return this.running.enterLine();
+  }
+
   drop(result: unknown): void {
-    hearErrors(isResponse(result) && result.ok ? result.value : result, (error) =>
-      this.fail(error),
-    );
+    discard(isResponse(result) && result.ok ? result.value : result, (error) => this.fail(error));
   }
 
   watchPauses(watcher: PauseWatcher): void {

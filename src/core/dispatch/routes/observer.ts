@@ -1,8 +1,8 @@
-import type { Connection } from '../messages/connection';
-import type { MessageContext } from '../messages/context';
-import type { Id } from '../messages/id';
-import type { Hooks } from '../registry/hooks';
-import type { Step } from './step';
+import type { Connection } from '../../messages/connection';
+import type { MessageContext } from '../../messages/context';
+import type { Id } from '../../messages/id';
+import type { Hooks } from '../../registry/hooks';
+import type { Step } from '../steps/step';
 
 /** One stage on a route, with the hooks that it runs, if any. */
 export interface Stage {

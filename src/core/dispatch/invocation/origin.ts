@@ -1,4 +1,4 @@
-import type { MessageContext } from '../messages/context';
+import type { MessageContext } from '../../messages/context';
 
 /** How a message arrived, for telemetry and the dev page. */
 export interface Origin {

@@ -1,12 +1,12 @@
-import { failure, isResponse, success, type MessageResponse } from '../messages/response';
+import { failure, isResponse, success, type MessageResponse } from '../../messages/response';
 import {
   plainIssues,
   summarise,
   validatorOf,
   type Schema,
   type SchemaResult,
-} from '../messages/schema';
-import { isThenable } from '../messages/thenable';
+} from '../../messages/schema';
+import { isThenable } from '../../messages/thenable';
 import type { HandlerCall } from './handler-call';
 import { unlessStopped, wait, type Continuation, type Step } from './step';
 

@@ -1,5 +1,5 @@
-import { failure, type MessageResponse } from '../messages/response';
-import type { Invocation } from './invocation';
+import { failure, type MessageResponse } from '../../messages/response';
+import type { Invocation } from '../invocation/invocation';
 
 /** A promise only once some user's code has returned one. It never rejects. */
 export type Outcome = MessageResponse | Promise<MessageResponse>;

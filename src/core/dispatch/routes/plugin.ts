@@ -1,19 +1,18 @@
-import { entry } from '../entry';
-import type { RouteInfo } from '../messages/context';
-import type { Policies } from '../policies/policies';
-import type { Call } from '../policies/policy';
-import { classMistakes, hooksMistakes } from '../registry/checks';
-import { fileOf } from '../registry/declaration';
-import { heed, record } from '../registry/findings';
-import type { Class, Hooks, HooksSource } from '../registry/hooks';
-import type { Registration, Registry } from '../registry/registry';
-import { describeCause, type Place, type StartupProblem } from '../registry/startup-error';
-import type { Report } from '../report';
-import { Instances } from '../scopes/instances';
-import type { Lifecycle } from '../scopes/lifecycle';
-import { requestScope } from '../scopes/request-scope';
-import type { Method } from './destination';
-import { callMethod, callSingleton, checkedMethod, type HandlerCall } from './handler-call';
+import { entry } from '../../entry';
+import type { Call } from '../../policies/policy';
+import type { PolicyBuilder } from '../../policies/policy-builder';
+import { classMistakes, hooksMistakes } from '../../registry/checks';
+import { fileOf } from '../../registry/declaration';
+import { heed, record } from '../../registry/findings';
+import type { Class, Hooks, HooksSource } from '../../registry/hooks';
+import type { Registration, Registry } from '../../registry/registry';
+import { describeCause, type Place, type StartupProblem } from '../../registry/startup-error';
+import type { Report } from '../../report';
+import { Instances } from '../../scopes/instances';
+import type { Lifecycle } from '../../scopes/lifecycle';
+import { requestScope } from '../../scopes/request-scope';
+import type { Method } from '../invocation/destination';
+import { callMethod, callSingleton, checkedMethod, type HandlerCall } from '../steps/handler-call';
 
 /** A registration whose instances exist. It lacks only the global hooks, which may change. */
 export interface Endpoint {
@@ -48,7 +47,7 @@ export function hooksFrom(source: HooksSource, instances: Instances): Hooks {
 /** What a front controller lends to each of its plugins. */
 export interface PluginHost {
   readonly lifecycle: Lifecycle;
-  readonly policies: Policies;
+  readonly policies: PolicyBuilder;
   readonly report: Report;
 }
 
@@ -117,25 +116,25 @@ function madeInOrder(sources: HooksSource[], instances: Instances): Hooks[] {
 function handlerCalls(
   lifecycle: Lifecycle,
   instances: Instances,
-  policies: Policies,
+  policies: PolicyBuilder,
 ): (registration: Registration) => HandlerCall {
   const perRequest = requestScope(lifecycle, callMethod);
   const inScope = ({ info, type }: Registration): HandlerCall => {
     if (info.scope === 'singleton') return callSingleton;
     return info.scope === 'request' ? perRequest : instances.sessions(type).serving(callMethod);
   };
-  const filesByName = new Map<string, (string | undefined)[]>();
-  // It must outlast a reload, which may bring the class from another path.
-  const ownerOf = ({ plugin, controller, file }: RouteInfo): string => {
-    const namesakes = entry(filesByName, controller, () => []);
-    if (!namesakes.includes(file)) namesakes.push(file);
-    return JSON.stringify([plugin, controller, namesakes.indexOf(file)]);
+  const typesByName = new Map<string, Class[]>();
+  // It must outlast a reload, which brings another class, and maybe from another path.
+  const ownerOf = ({ info: { plugin, controller }, type }: Registration): string => {
+    const namesakes = entry(typesByName, controller, () => []);
+    if (!namesakes.includes(type)) namesakes.push(type);
+    return JSON.stringify([plugin, controller, namesakes.indexOf(type)]);
   };
   return (registration) => {
     // A policy passes on only the attempt that it was given or a fork of it: both are invocations.
     const call = inScope(registration) as Call;
     if (registration.policies.length === 0) return call;
-    return policies.wrap(call, registration.policies, ownerOf(registration.info));
+    return policies.wrap(call, registration.policies, ownerOf(registration));
   };
 }
 

@@ -1,7 +1,7 @@
-import { onAbort } from '../cancellation';
-import type { MessageContext } from '../messages/context';
-import { expectedError, type MessageError } from '../messages/message-error';
-import { cancelledError } from '../messages/refusals';
+import { onAbort } from '../../cancellation';
+import type { MessageContext } from '../../messages/context';
+import { expectedError, type MessageError } from '../../messages/message-error';
+import { cancelledError } from '../../messages/refusals';
 import type { Delivery } from './delivery';
 import type { Destination } from './destination';
 
@@ -43,6 +43,7 @@ export class RunningMessage extends Link {
   readonly #list: Link;
   #holds = 0;
   #retries = 0;
+  #lines = 0;
   #stream: 'open' | 'flowing' | undefined;
   #isRetired = false;
   #onEnd: (() => void) | undefined;
@@ -71,6 +72,11 @@ export class RunningMessage extends Link {
 
   get isHeld(): boolean {
     return this.#holds > 0;
+  }
+
+  /** Whether it waits for a serial key or a bulkhead's slot. */
+  get isInLine(): boolean {
+    return this.#lines > 0;
   }
 
   get hasSentItems(): boolean {
@@ -105,6 +111,11 @@ export class RunningMessage extends Link {
 
   stop(error: MessageError): void {
     this.#first.stop(error);
+  }
+
+  enterLine(): () => void {
+    this.#lines++;
+    return () => void this.#lines--;
   }
 
   /** The number of the attempt that begins now. */

@@ -1,7 +1,7 @@
-import type { Instance } from '../scopes/lifecycle';
-import { streamed } from '../streams/pump';
-import type { Method } from './destination';
-import type { Invocation } from './invocation';
+import type { Instance } from '../../scopes/lifecycle';
+import { streamed } from '../../streams/pump';
+import type { Method } from '../invocation/destination';
+import type { Invocation } from '../invocation/invocation';
 
 /** Runs a handler on the right instance. It returns, throws or rejects as the handler does. */
 export type HandlerCall = (invocation: Invocation) => unknown;

@@ -1,6 +1,6 @@
-import type { MessageError } from '../messages/message-error';
-import { failure, type MessageResponse } from '../messages/response';
-import type { Invocation } from './invocation';
+import type { MessageError } from '../../messages/message-error';
+import { failure, type MessageResponse } from '../../messages/response';
+import type { Invocation } from '../invocation/invocation';
 import { isPending, type Outcome, type Step } from './step';
 
 /** Answers `CANCELLED` as soon as the caller's signal aborts, whether or not `next` heeds it. */
@@ -13,10 +13,10 @@ function raceWithStop(next: Step, invocation: Invocation): Outcome {
   const { stopped } = invocation;
   if (stopped) return failure(stopped);
   const outcome = next(invocation);
-  return isPending(outcome) ? firstOf(outcome, invocation) : outcome;
+  return isPending(outcome) ? answerAtStop(outcome, invocation) : outcome;
 }
 
-function firstOf(outcome: Promise<MessageResponse>, invocation: Invocation): Outcome {
+function answerAtStop(outcome: Promise<MessageResponse>, invocation: Invocation): Outcome {
   return new Promise((resolve) => {
     invocation.stopping.listen(() => {
       const { delivery, running, stopped } = invocation;

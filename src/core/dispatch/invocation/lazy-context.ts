@@ -1,10 +1,10 @@
-import type { Cancellation } from '../cancellation';
-import type { Connection } from '../messages/connection';
-import type { Context, RouteInfo, Session } from '../messages/context';
-import type { StreamingDispatcher } from '../messages/dispatcher';
-import type { Id } from '../messages/id';
-import { MessageError } from '../messages/message-error';
-import type { Rooms } from '../messages/rooms';
+import type { Cancellation } from '../../cancellation';
+import type { Connection } from '../../messages/connection';
+import type { Context, RouteInfo, Session } from '../../messages/context';
+import type { StreamingDispatcher } from '../../messages/dispatcher';
+import type { Id } from '../../messages/id';
+import { MessageError } from '../../messages/message-error';
+import type { Rooms } from '../../messages/rooms';
 import type { Delivery } from './delivery';
 import type { Destination } from './destination';
 import { ORIGIN, type Origin } from './origin';
@@ -33,7 +33,7 @@ class Parts {
   outer: LazyContext | undefined = undefined;
 }
 
-let sourceOf: (value: object) => ContextSource | undefined;
+let readSource: (value: object) => ContextSource | undefined;
 
 /** The context that users get. It has no member but the documented ones: other names are theirs. */
 export class LazyContext implements Context {
@@ -100,7 +100,8 @@ export class LazyContext implements Context {
   }
 
   static {
-    sourceOf = (value): ContextSource | undefined => (#source in value ? value.#source : undefined);
+    readSource = (value): ContextSource | undefined =>
+      #source in value ? value.#source : undefined;
   }
 }
 
@@ -122,7 +123,7 @@ for (const name of ['connection', 'rooms']) {
 export function messageBehind(
   value: object,
 ): Pick<ContextSource, 'stopped' | 'report'> | undefined {
-  return sourceOf(value);
+  return readSource(value);
 }
 
 function signalOf({ stopping, delivery }: ContextSource): AbortSignal {

@@ -1,14 +1,14 @@
-import { entry } from '../entry';
-import { policyFailure } from '../policies/failures';
-import type { Hooks } from '../registry/hooks';
-import type { Registration } from '../registry/registry';
-import { cancellable } from './cancel-step';
-import { callSingleton, type HandlerCall } from './handler-call';
-import { handlerStep } from './handler-step';
-import { withAfter, withAround, withBefore } from './hook-steps';
+import { entry } from '../../entry';
+import { policyFailure } from '../../policies/failures';
+import type { Hooks } from '../../registry/hooks';
+import type { Registration } from '../../registry/registry';
+import { cancellable } from '../steps/cancel';
+import { callSingleton, type HandlerCall } from '../steps/handler-call';
+import { withAfter, withAround, withBefore } from '../steps/hooks';
+import { handlerStep } from '../steps/result';
+import type { Step } from '../steps/step';
+import { withRules, withSchema } from '../steps/validation';
 import type { Observer, Stage } from './observer';
-import type { Step } from './step';
-import { withRules, withSchema } from './validation-steps';
 
 /**
  * Joins steps from the inside out. Routes that have the same steps share them, which keeps

@@ -1,15 +1,15 @@
-import { entry } from '../entry';
-import type { RouteInfo } from '../messages/context';
-import { canonical, respelled, type Id } from '../messages/id';
-import { invalidId, unknownMessage } from '../messages/refusals';
-import type { Hooks } from '../registry/hooks';
-import type { Registration } from '../registry/registry';
-import type { Destination, Method } from './destination';
-import { callSingleton } from './handler-call';
+import { entry } from '../../entry';
+import type { RouteInfo } from '../../messages/context';
+import { canonical, respelled, type Id } from '../../messages/id';
+import { invalidId, unknownMessage } from '../../messages/refusals';
+import type { Hooks } from '../../registry/hooks';
+import type { Registration } from '../../registry/registry';
+import type { Destination, Method } from '../invocation/destination';
+import { callSingleton } from '../steps/handler-call';
+import type { Step } from '../steps/step';
 import { observersIn, type Observer } from './observer';
 import { inOrder, type Endpoint, type Plugin } from './plugin';
 import { RouteBuilder } from './route-builder';
-import type { Step } from './step';
 
 export interface Route extends Destination {
   /** All the steps that this route uses, and no others. */

@@ -1,7 +1,7 @@
-import type { MessageContext, RouteInfo } from '../messages/context';
-import type { Id } from '../messages/id';
-import type { Schema } from '../messages/schema';
-import type { Class } from '../registry/hooks';
+import type { MessageContext, RouteInfo } from '../../messages/context';
+import type { Id } from '../../messages/id';
+import type { Schema } from '../../messages/schema';
+import type { Class } from '../../registry/hooks';
 
 export type Method = (payload: unknown, context: MessageContext) => unknown;
 

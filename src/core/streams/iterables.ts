@@ -1,5 +1,5 @@
 /** Any kind of async iterable, behind one way to read and close it. */
-export interface ItemSource {
+export interface OpenIterable {
   next(): PromiseLike<IteratorResult<unknown>> | IteratorResult<unknown>;
   /** Also ends a pending `next`, where the iterable allows that. */
   close(): unknown;
@@ -7,6 +7,7 @@ export interface ItemSource {
 
 interface NodeStream {
   on(event: 'error', listener: (error: unknown) => void): unknown;
+  readonly destroyed?: boolean;
   destroy?(): unknown;
 }
 
@@ -35,16 +36,19 @@ function isData(value: object): boolean {
   return Object.values(value).some((field) => typeof field !== 'function');
 }
 
-/** An error of a Node stream that has no listener ends the process. Anything else is left alone. */
-export function hearErrors(value: unknown, onError: (error: unknown) => void): void {
-  if (isNodeStream(value)) value.on('error', onError);
+/** Closes a Node or web stream that nobody will read. An error with no listener ends the process. */
+export function discard(value: unknown, onError: (error: unknown) => void): void {
+  if (isNodeStream(value)) {
+    value.on('error', value.destroyed ? (): void => {} : onError);
+    value.destroy?.();
+  } else if (isAsyncIterable(value) && isWebStream(value)) value.cancel().catch(() => {});
 }
 
 /** `onError` gets what goes wrong with a Node stream that was never read. */
-export function sourceOf(
+export function openIterable(
   iterable: AsyncIterable<unknown> | unknown[],
   onError: (error: unknown) => void,
-): ItemSource {
+): OpenIterable {
   if (isWebStream(iterable)) {
     const reader = iterable.getReader();
     // One that has failed says so again when it is cancelled.
@@ -52,7 +56,7 @@ export function sourceOf(
   }
   const iterator = Array.isArray(iterable) ? iterable.values() : iterable[Symbol.asyncIterator]();
   let wasRead = false;
-  hearErrors(iterable, (error) => wasRead || onError(error));
+  if (isNodeStream(iterable)) iterable.on('error', (error) => wasRead || onError(error));
   return {
     next: () => {
       wasRead = true;

@@ -1,7 +1,7 @@
-import type { Cancellation } from '../cancellation';
-import type { Connection } from '../messages/connection';
-import type { Session } from '../messages/context';
-import type { ItemSink } from '../streams/item-sink';
+import type { Cancellation } from '../../cancellation';
+import type { Connection } from '../../messages/connection';
+import type { Session } from '../../messages/context';
+import type { ItemSink } from '../../streams/item-sink';
 
 /**
  * Hears of work that goes on after its message has been answered, so that a sender can go on

@@ -12,7 +12,7 @@ import { withTimeout, type TimeoutRecord } from './timeout';
 type Known = CockatielRecord | RateLimitRecord | RetryRecord | SerialRecord | TimeoutRecord;
 
 /** Gives recorded policies their behaviour, and keeps their state for one front controller. */
-export class Policies {
+export class PolicyBuilder {
   readonly #keys = new HeldKeys();
   readonly #windows = new WeakMap<RateLimitRecord, RateWindows>();
 

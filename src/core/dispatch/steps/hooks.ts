@@ -1,8 +1,8 @@
-import { show } from '../messages/id';
-import { isResponse, type MessageResponse } from '../messages/response';
-import { isThenable } from '../messages/thenable';
-import type { Hooks } from '../registry/hooks';
-import type { Invocation } from './invocation';
+import { show } from '../../messages/id';
+import { isResponse, type MessageResponse } from '../../messages/response';
+import { isThenable } from '../../messages/thenable';
+import type { Hooks } from '../../registry/hooks';
+import type { Invocation } from '../invocation/invocation';
 import { isPending, promised, unlessStopped, wait, type Outcome, type Step } from './step';
 
 // In each step the usual case is kept short enough for V8 to inline.

@@ -1,17 +1,17 @@
-import { finishesWithin } from '../deadline';
-import type { RouteInfo } from '../messages/context';
-import { show, type Id } from '../messages/id';
-import { hooksMistakes } from '../registry/checks';
-import { findingsAt, heed } from '../registry/findings';
-import type { Class, Hooks, HooksSource } from '../registry/hooks';
-import { readRegistry, takenIds } from '../registry/registry';
-import { StartupError } from '../registry/startup-error';
-import { Instances } from '../scopes/instances';
+import { finishesWithin } from '../../deadline';
+import type { RouteInfo } from '../../messages/context';
+import { show, type Id } from '../../messages/id';
+import { hooksMistakes } from '../../registry/checks';
+import { findingsAt, heed } from '../../registry/findings';
+import type { Class, Hooks, HooksSource } from '../../registry/hooks';
+import { readRegistry, takenIds } from '../../registry/registry';
+import { StartupError } from '../../registry/startup-error';
+import { Instances } from '../../scopes/instances';
+import type { Gate } from '../invocation/gate';
+import type { RunningMessage, RunningMessages } from '../invocation/running-messages';
 import { ChangeOrder } from './change-order';
-import type { Gate } from './gate';
 import { hooksFrom, startPlugin, type Plugin, type PluginHost } from './plugin';
 import type { RouteTable } from './route-table';
-import type { RunningMessage, RunningMessages } from './running-messages';
 
 /** Adds, replaces and removes plugins, and disposes each once its last message has ended. */
 export class Mounts {

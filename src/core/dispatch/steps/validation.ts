@@ -1,15 +1,15 @@
-import { show } from '../messages/id';
-import { invalidPayload } from '../messages/refusals';
+import { show } from '../../messages/id';
+import { invalidPayload } from '../../messages/refusals';
 import {
   plainIssues,
   validatorOf,
   type Issue,
   type Schema,
   type SchemaResult,
-} from '../messages/schema';
-import { isThenable } from '../messages/thenable';
-import type { Rule } from '../registry/registry';
-import type { Invocation } from './invocation';
+} from '../../messages/schema';
+import { isThenable } from '../../messages/thenable';
+import type { Rule } from '../../registry/registry';
+import type { Invocation } from '../invocation/invocation';
 import { unlessStopped, wait, type Outcome, type Step } from './step';
 
 /** Only a route's first schema sees the payload as it was sent. */
