@@ -117,6 +117,19 @@ test.each(['front', 'context'])(
   },
 );
 
+test('two handlers that await the close do not wait for each other', async () => {
+  @MessageType
+  class Admin {
+    @MessageId('stop') async stop(_, { dispatcher }) {
+      await sleep(1);
+      await dispatcher.close({ timeout: Infinity });
+    }
+  }
+  const { front } = await start([Admin]);
+  const responses = await Promise.all([front.dispatch('stop'), front.dispatch('stop')]);
+  expect(responses.map(codeOf)).toEqual(['OK', 'OK']);
+});
+
 test('a mount reads no controller that is already there', async () => {
   let reads = 0;
   const plugin = (id) => {
@@ -237,11 +250,14 @@ describe('a close from a method on which other messages run', () => {
     expect(responses.map(codeOf)).toEqual(['OK', 'OK']);
   });
 
-  test('that the handler returns is answered', async () => {
+  test.each<[string, any]>([
+    ['later', () => new Promise(setImmediate)],
+    ['at once', () => 1],
+  ])('that the handler returns is answered, though another ends %s', async (_, work) => {
     @MessageType
     class Admin {
       @MessageId(1) async act(what) {
-        return what === 'stop' ? front.close({ timeout: 2000 }) : new Promise(setImmediate);
+        return what === 'stop' ? front.close({ timeout: 2000 }) : work();
       }
     }
     const { front } = await start([Admin]);

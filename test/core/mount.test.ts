@@ -220,15 +220,21 @@ test.each<[string, any]>([
   ['awaited later', async (mount) => void (await sleep(5, mount()).then((each) => each))],
   ['one of several', async (mount) => (await sleep(1), Promise.all([sleep(1), mount()]))],
   ['raced', async (mount) => void (await Promise.race([mount(), gate().opened]))],
-])("an onInit's mount goes ahead of one that is in line, if it is %s", async (_, using) => {
-  const { front } = await start([]);
-  const init = () => using(() => front.mount('inner', [version('first', 'inner')]));
-  await Promise.all([
-    front.mount('outer', [version('outer', 'ask', init)]),
-    front.mount('inner', [version('second', 'inner')]),
-  ]);
-  expect([(await front.dispatch('inner')).unwrap(), log]).toEqual(['second', ['first disposed']]);
-});
+])(
+  "an onInit's mount goes ahead, with those of its plugin that are in line, if it is %s",
+  async (_, using) => {
+    const { front } = await start([]);
+    const init = () => using(() => front.mount('inner', [version('later', 'inner')]));
+    await Promise.all([
+      front.mount('outer', [version('outer', 'ask', init)]),
+      front.mount('inner', [version('earlier', 'inner')]),
+    ]);
+    expect([(await front.dispatch('inner')).unwrap(), log]).toEqual([
+      'later',
+      ['earlier disposed'],
+    ]);
+  },
+);
 
 test('a mount that an onInit does not await follows its plugin', async () => {
   const { front } = await start([]);
@@ -247,7 +253,7 @@ test('an onInit that awaits a change to its own plugin is refused', async () => 
   const { front } = await start([]);
   const init: any = () => front.unmount('self');
   const { message } = await startupError(front.mount('self', [version('self', 'ask', init)]));
-  expect(message).toContain('awaits a change to a plugin that is being changed');
+  expect(message).toContain('awaits a change to its own plugin');
 });
 
 test('one that waits for a mount by a callback is reported', async () => {
@@ -262,4 +268,13 @@ test('one that waits for a mount by a callback is reported', async () => {
   expect(errors.map(String)).toEqual([
     expect.stringMatching(/"inner" is still waiting.*an onInit/),
   ]);
+});
+
+test("an onInit's mount on another front controller waits for its turn there", async () => {
+  const [one, other] = [(await start([])).front, (await start([])).front];
+  const slow: any = () => sleep(20);
+  void other.mount('game', [version('earlier', 'ask', slow)]);
+  const init: any = () => other.mount('game', [version('later')]);
+  await one.mount('outer', [version('outer', 'ask', init)]);
+  expect((await other.dispatch('ask')).unwrap()).toBe('later');
 });

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { Readable } from 'node:stream';
 import { mock } from 'node:test';
 import timers from 'node:timers';
 import {
@@ -215,8 +216,8 @@ describe('under an outer timeout', () => {
       Policy(timeout(5, TimeoutStrategy.Cooperative)),
       Policy(breaker()),
     );
-    const body = ({ signal }) => aborted(signal).then(() => 'partial');
-    expect((await front.dispatch(1, body)).unwrap()).toBe('partial');
+    const body = ({ signal }) => aborted(signal).then(() => Readable.from(['partial']));
+    expect(await ((await front.dispatch(1, body)).unwrap() as any).toArray()).toEqual(['partial']);
   });
 });
 

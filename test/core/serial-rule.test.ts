@@ -266,3 +266,17 @@ test('a holder may wait for what a message of its own has sent and left behind',
   await jest.runAllTimersAsync();
   expect(codes).toEqual(['OK', 'OK']);
 });
+
+test("a sender's messages keep their order when one of them is held back", async () => {
+  const { front } = await start(tables());
+  const log = [];
+  const send = (dispatcher, id, body) => dispatcher.dispatch(id, { key: 0, body });
+  const heir = async ({ dispatcher }) => {
+    await pass(5);
+    await Promise.all(['play', 'help'].map((id) => send(dispatcher, id, () => log.push(id))));
+  };
+  void send(front, 'help', ({ dispatcher }) => void send(dispatcher, 'play', heir));
+  void send(front, 'help', () => log.push('stranger'));
+  await jest.runAllTimersAsync();
+  expect(log).toEqual(['play', 'help', 'stranger']);
+});

@@ -29,7 +29,7 @@ export class CloseCallers {
 
   /** Resolves once the callers are known, or `closed` has. Call it before any `await`. */
   async find(closed: Promise<unknown>, known?: RunningMessage): Promise<Callers> {
-    const calling = callStack();
+    const [calling, before] = [callStack(), new Set(this.#running.list())];
     await Promise.resolve();
     const awaiting = callStack();
     const running = this.#running.list();
@@ -40,10 +40,13 @@ export class CloseCallers {
 
     const suspects = running.filter((message) => named.includes(methodOf(message)));
     const remaining = (): RunningMessage[] => suspects.filter(({ isHeld }) => isHeld);
-    for (let turn = 0; !isAwaited && turn < MICROTASKS_TO_END; turn++) await Promise.resolve();
-    // One that has ended just now was the caller, and did not wait.
-    if (!isAwaited && remaining().length < suspects.length)
-      return { messages: new Set(), isAwaited };
+    if (!isAwaited) {
+      for (let turn = 0; turn < MICROTASKS_TO_END; turn++) await Promise.resolve();
+      // A caller that had yet to wait is listed only since. Else it is whichever has ended just now.
+      const caller =
+        suspects.find((each) => !before.has(each)) ?? suspects.find(({ isHeld }) => !isHeld);
+      if (caller && !caller.isHeld) return { messages: new Set(), isAwaited };
+    }
 
     const calls = entry(this.#calls, closed, () => new Map());
     for (const method of named) calls.set(method, (calls.get(method) ?? 0) + 1);

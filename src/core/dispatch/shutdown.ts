@@ -17,6 +17,8 @@ export class Shutdown {
   readonly #plugins: Plugins;
   readonly #callers: CloseCallers;
   readonly #listeners = new Set<() => unknown>();
+  /** Two handlers that both await the close must not wait for each other. */
+  readonly #awaiting = new Set<RunningMessage>();
   #closing: Promise<void> | undefined;
 
   constructor(gate: Gate, running: RunningMessages, plugins: Plugins) {
@@ -41,8 +43,11 @@ export class Shutdown {
     const closing = (this.#closing ??= this.#drain(timeout));
     const { messages, isAwaited } = await this.#callers.find(closing, caller);
     if (messages.size > 0) {
+      if (isAwaited) for (const each of messages) this.#awaiting.add(each);
       // A handler cannot wait for its own end, nor for what is still in line once the others have ended.
-      const othersEnded = running.idle((each) => !messages.has(each) && !each.isInLine);
+      const othersEnded = running.idle(
+        (each) => !messages.has(each) && !this.#awaiting.has(each) && !each.isInLine,
+      );
       await finishesWithin(Promise.race([othersEnded, closing]), timeout);
       // One that ends soon was not waiting, so whatever follows the close can follow the disposal.
       const patience = isAwaited ? 0 : Math.min(UNAWAITED_MILLISECONDS, timeout / 2);

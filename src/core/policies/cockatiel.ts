@@ -1,4 +1,4 @@
-import { TaskCancelledError } from 'cockatiel';
+import { TaskCancelledError, TimeoutStrategy } from 'cockatiel';
 import { onAbort } from '../cancellation';
 import { isMessageError } from '../messages/message-error';
 import { failure, isResponse } from '../messages/response';
@@ -51,6 +51,11 @@ function hearsStopsAtOnce(policy: ExecutionPolicy): boolean {
   return has('onBreak') && !has('executionSlots') && !has('onTimeout');
 }
 
+function dropsLateResults(policy: ExecutionPolicy): boolean {
+  const parts: { options?: { strategy?: unknown } }[] = partsOf(policy);
+  return parts.some(({ options }) => options?.strategy === TimeoutStrategy.Aggressive);
+}
+
 /**
  * Gives a function that runs tasks in the present async context, whoever calls it. A bulkhead
  * starts a waiting call from the context of the call that made room, which is another user's.
@@ -88,6 +93,7 @@ class Execution {
   #leaveLine: (() => void) | undefined;
   #tries = 0;
   #isStarting = true;
+  #isOver = false;
   /** What the last try threw. */
   #broken: { error: unknown } | undefined;
   /** The try that was running when the message was stopped from outside this policy. */
@@ -110,14 +116,15 @@ class Execution {
       this.#isStarting = false;
       if (this.#tries === 0 && this.#giveUp) this.#leaveLine = outer.enterLine();
       const value = await result;
-      if (this.#stoppedTry) return this.#stoppedTry;
+      if (this.#stoppedTry) return await this.#stoppedTry;
       if (this.#broken && outer.hasSentItems) throw this.#broken.error;
       return value;
     } catch (error) {
       // Whoever stopped the message decides what becomes of a late result.
-      if (this.#stoppedTry) return this.#stoppedTry;
+      if (this.#stoppedTry) return await this.#stoppedTry;
       throw error;
     } finally {
+      this.#isOver = true;
       if (this.#tries === 0) this.#leaveLine?.();
       for (const stopListening of this.#atEnd) stopListening();
       // A policy may answer in the handler's place without aborting it.
@@ -168,7 +175,8 @@ class Execution {
     try {
       if (attempt.stopped) throw attempt.stopped;
       const result = await this.#next(attempt);
-      if (attempt.stopped) attempt.drop(result);
+      const isTimedOut = attempt.stopped && !outer.stopped && dropsLateResults(this.#policy);
+      if (this.#isOver || isTimedOut) attempt.drop(result);
       if (outer.stopped && isResponse(result) && !result.ok && !this.#giveUp) throw outer.stopped;
       return result;
     } catch (error) {

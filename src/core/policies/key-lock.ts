@@ -15,7 +15,7 @@ export class Claim {
   isBorrowed = false;
   /** A borrower's stream, which has given the key back until its next item is wanted. */
   isPaused = false;
-  /** How long it was held back, in case its sender ended first. */
+  /** How long it was held back, in case its sender ended first. Later borrowers wait behind it. */
   grace = 0;
   graceTimer: ReturnType<typeof setTimeout> | undefined = undefined;
 
@@ -45,6 +45,8 @@ export class KeyLock {
   readonly #holders: Claim[] = [];
   /** All that have yet to start, borrowers too. */
   #line: Line<Claim> | undefined;
+  /** Those of the line that another message sent. */
+  #nested: Set<Claim> | undefined;
   /** Paused streams keep the line out, and go on ahead of it. */
   #paused = 0;
   #resuming: Line<Claim> | undefined;
@@ -67,7 +69,7 @@ export class KeyLock {
   take(claim: Claim): boolean {
     const holder = this.#holders.at(-1);
     const isFree = holder
-      ? claim.descendsFrom(holder) && this.#graceFor(claim, holder) === 0
+      ? !holder.borrowers?.size && claim.descendsFrom(holder) && this.#graceFor(claim, holder) === 0
       : this.#paused === 0 || claim.isPaused;
     if (isFree) this.#give(claim);
     return isFree;
@@ -77,15 +79,18 @@ export class KeyLock {
   wait(claim: Claim): Promise<void> {
     const lender = this.#lenderOf(claim);
     claim.grace = lender ? this.#graceFor(claim, lender) : 0;
-    if (claim.grace === 0) this.#seekLender(claim);
-    else claim.graceTimer = setTimeout(() => this.#endGrace(claim), claim.grace);
+    if (claim.grace > 0) claim.graceTimer = setTimeout(() => this.#endGrace(claim), claim.grace);
+    if (claim.attempt.delivery?.sender && !claim.isPaused) (this.#nested ??= new Set()).add(claim);
+    this.#seekLender(claim);
     (claim.isPaused ? (this.#resuming ??= new Line()) : (this.#line ??= new Line())).add(claim);
     return new Promise((resolve) => (claim.wake = resolve));
   }
 
   /** Takes a claim that has yet to start out of the line. */
   withdraw(claim: Claim): void {
-    if (!claim.isPaused) this.#wake(claim);
+    if (claim.isPaused || !claim.wake) return;
+    this.#wake(claim);
+    this.#admit();
   }
 
   pause(claim: Claim): void {
@@ -118,7 +123,7 @@ export class KeyLock {
   #vacate(claim: Claim): void {
     const at = this.#holders.lastIndexOf(claim);
     if (at >= 0) this.#holders.splice(at, 1);
-    for (let each; (each = claim.borrowers?.shift());) this.#seekLender(each);
+    while (claim.borrowers?.first) this.#seekLender(claim.borrowers.first);
     this.#admit();
   }
 
@@ -126,8 +131,8 @@ export class KeyLock {
     const holder = this.#holders.at(-1);
     const isTurnOver = !holder && this.#paused === 0;
     if (isTurnOver) this.#graceById = undefined;
-    const next = (isTurnOver ? this.#line : holder ? holder.borrowers : this.#resuming)?.shift();
-    if (!next) return;
+    const next = (isTurnOver ? this.#line : holder ? holder.borrowers : this.#resuming)?.first;
+    if (!next || (holder && next.graceTimer)) return;
     this.#give(next);
     this.#wake(next);
     // A stream that goes on may have borrowers waiting.
@@ -144,14 +149,15 @@ export class KeyLock {
     claim.isPaused = false;
     this.#paused--;
     // It may go on to wait for what it sent during the pause.
-    for (const each of this.#line ?? []) if (each.descendsFrom(claim)) this.#seekLender(each);
+    for (const each of this.#nested ?? []) if (each.descendsFrom(claim)) this.#seekLender(each);
   }
 
   #wake(claim: Claim): void {
-    for (const line of [this.#line, this.#resuming, claim.lender?.borrowers]) line?.delete(claim);
+    for (const line of [this.#line, this.#nested, this.#resuming, claim.lender?.borrowers])
+      line?.delete(claim);
     clearTimeout(claim.graceTimer);
     claim.wake?.();
-    claim.wake = claim.lender = undefined;
+    claim.wake = claim.lender = claim.graceTimer = undefined;
   }
 
   #lenderOf(claim: Claim): Claim | undefined {
@@ -159,8 +165,10 @@ export class KeyLock {
   }
 
   #seekLender(claim: Claim): void {
+    const lender = this.#lenderOf(claim);
+    if (lender === claim.lender) return;
     claim.lender?.borrowers?.delete(claim);
-    const lender = (claim.lender = this.#lenderOf(claim));
+    claim.lender = lender;
     if (lender) (lender.borrowers ??= new Line()).add(claim);
   }
 
@@ -177,7 +185,7 @@ export class KeyLock {
   }
 
   #endGrace(claim: Claim): void {
-    this.#seekLender(claim);
+    claim.graceTimer = undefined;
     this.#admit();
   }
 }

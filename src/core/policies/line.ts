@@ -1,15 +1,17 @@
 /** A queue that anyone may leave early. */
 export class Line<Member> {
   readonly #members = new Set<Member>();
+  #first: Member | undefined;
   /** It is kept, since a new one would step again over the gaps of all who have had their turn. */
-  #front: Iterator<Member> | undefined;
+  #cursor: Iterator<Member> | undefined;
 
   get size(): number {
     return this.#members.size;
   }
 
-  [Symbol.iterator](): Iterator<Member> {
-    return this.#members.values();
+  get first(): Member | undefined {
+    if (this.#members.size === 0) return undefined;
+    return (this.#first ??= (this.#cursor ??= this.#members.values()).next().value as Member);
   }
 
   add(member: Member): void {
@@ -17,14 +19,9 @@ export class Line<Member> {
   }
 
   delete(member: Member): void {
-    // An iterator that stands still keeps alive every table that the set has had since.
-    if (this.#members.delete(member)) this.#front = undefined;
-  }
-
-  shift(): Member | undefined {
-    if (this.#members.size === 0) return undefined;
-    const first = (this.#front ??= this.#members.values()).next().value as Member;
-    this.#members.delete(first);
-    return first;
+    if (!this.#members.delete(member)) return;
+    if (member === this.#first) this.#first = undefined;
+    // A cursor that stands still keeps alive every table that the set has had since.
+    else this.#first = this.#cursor = undefined;
   }
 }

@@ -40,6 +40,7 @@ export interface Attempt {
 
 /** How the message came. */
 interface Arrival {
+  readonly sender?: Attempt | undefined;
   readonly isRemote?: boolean;
   readonly connection?: Connection | undefined;
   readonly client?: { readonly remoteAddress: string | undefined };

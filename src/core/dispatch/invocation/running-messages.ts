@@ -44,6 +44,7 @@ export class RunningMessage extends Link {
   #holds = 0;
   #retries = 0;
   #lines = 0;
+  #overdue = 0;
   #stream: 'open' | 'flowing' | undefined;
   #isRetired = false;
   #onEnd: (() => void) | undefined;
@@ -74,9 +75,9 @@ export class RunningMessage extends Link {
     return this.#holds > 0;
   }
 
-  /** Whether it waits for a serial key or a bulkhead's slot. */
+  /** Whether it waits for a serial key or a bulkhead's slot, with no try of its own running. */
   get isInLine(): boolean {
-    return this.#lines > 0;
+    return this.#lines > 0 && this.#overdue === 0;
   }
 
   get hasSentItems(): boolean {
@@ -101,7 +102,11 @@ export class RunningMessage extends Link {
   /** Holds the message for a handler that a policy has stopped waiting for. */
   outlast(handler: PromiseLike<unknown>): void {
     this.hold();
-    const ended = Promise.allSettled([handler]).then(() => this.release());
+    this.#overdue++;
+    const ended = Promise.allSettled([handler]).then(() => {
+      this.#overdue--;
+      this.release();
+    });
     this.delivery?.onOverdue?.(ended);
   }
 
