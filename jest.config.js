@@ -1,8 +1,20 @@
 const { availableParallelism } = require('node:os');
 const { join } = require('node:path');
 
+/** These kill processes, repeat a reload or a connection many times, or drive a browser. */
+const LONG = [
+  'brokers/crashes',
+  'cli/dev',
+  'cli/long-runs',
+  'examples/page',
+  'loading/plugins',
+  'wire/browser',
+  'wire/rooms',
+  'wire/stream-cases',
+].map((name) => `<rootDir>/test/${name}.test.ts`);
+
 /** Tests import the built package by its name, as a user's do. */
-function project(displayName, experimentalDecorators, testMatch) {
+function project(displayName, experimentalDecorators, testMatch, ignored = []) {
   const tsconfig = {
     module: 'commonjs',
     moduleResolution: 'bundler',
@@ -14,7 +26,7 @@ function project(displayName, experimentalDecorators, testMatch) {
   return {
     displayName,
     testMatch,
-    testPathIgnorePatterns: ['<rootDir>/test/setups/'],
+    testPathIgnorePatterns: ['<rootDir>/test/setups/', ...ignored],
     modulePathIgnorePatterns: ['<rootDir>/bench/', '<rootDir>/test/setups/'],
     transform: {
       '\\.[cm]?ts$': ['ts-jest', { tsconfig, diagnostics: false }],
@@ -22,7 +34,7 @@ function project(displayName, experimentalDecorators, testMatch) {
       'node_modules[\\\\/].+\\.js$': join(__dirname, 'test/support/esm-to-commonjs.js'),
     },
     transformIgnorePatterns: ['[\\\\/]node_modules[\\\\/](?!@ark[\\\\/]|ark)'],
-    globals: { DECORATOR_MODE: displayName },
+    globals: { DECORATOR_MODE: experimentalDecorators ? 'legacy' : 'standard' },
   };
 }
 
@@ -32,7 +44,8 @@ module.exports = {
   maxWorkers: availableParallelism() + 1,
   globalTeardown: '<rootDir>/test/support/programs.js',
   projects: [
-    project('standard', false, ['<rootDir>/test/**/*.test.ts']),
+    project('standard', false, ['<rootDir>/test/**/*.test.ts'], LONG),
     project('legacy', true, ['<rootDir>/test/core/*.test.ts']),
+    project('long', false, LONG),
   ],
 };

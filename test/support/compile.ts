@@ -16,5 +16,10 @@ export function compileErrors(files, options = {}) {
     getCurrentDirectory: () => process.cwd(),
     getNewLine: () => '\n',
   };
-  return ts.formatDiagnostics(ts.getPreEmitDiagnostics(program), host);
+  // Checking the declarations of Node and of the language would take most of the time.
+  const ours = program
+    .getSourceFiles()
+    .filter(({ fileName }) => !/node_modules\/(?!pigeonhole\/)/.test(fileName));
+  const diagnostics = ours.flatMap((file) => ts.getPreEmitDiagnostics(program, file));
+  return ts.formatDiagnostics(ts.sortAndDeduplicateDiagnostics(diagnostics), host);
 }
