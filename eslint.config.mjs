@@ -31,7 +31,7 @@ const LAYERS = [
   },
 ];
 
-/** The same within the core, where each folder may use those that stand before it. */
+/** The same within the core and the wire, where each folder may use those that stand before it. */
 const CORE_FOLDERS = [
   'messages',
   '',
@@ -44,7 +44,27 @@ const CORE_FOLDERS = [
   'dispatch/steps',
   'dispatch/routes',
   'dispatch',
-].map((name) => join(import.meta.dirname, 'src/core', name));
+];
+
+const WIRE_FOLDERS = [
+  'framing',
+  '',
+  'protocols',
+  'protocols/message-pack',
+  'calls',
+  'connection',
+  'transports',
+  'client',
+  'server/admission',
+  'server/http',
+  'server/listeners',
+  'server',
+];
+
+const FOLDERS = [
+  ...CORE_FOLDERS.map((name) => join(import.meta.dirname, 'src/core', name)),
+  ...WIRE_FOLDERS.map((name) => join(import.meta.dirname, 'src/wire', name)),
+];
 
 const message = 'Imports point toward core/messages: see docs/architecture.md.';
 
@@ -70,7 +90,7 @@ function importRules({ folder, uses, packages }) {
 const folderOrder = {
   create(context) {
     const folder = dirname(context.filename);
-    const allowed = CORE_FOLDERS.slice(0, CORE_FOLDERS.indexOf(folder) + 1);
+    const allowed = FOLDERS.slice(0, FOLDERS.indexOf(folder) + 1);
     const check = ({ source }) => {
       const target = source?.value?.startsWith('.') && dirname(join(folder, source.value));
       if (target && !allowed.includes(target)) context.report({ node: source, message });
@@ -100,7 +120,7 @@ export default defineConfig(
   },
   LAYERS.map(importRules),
   {
-    files: ['src/core/**'],
+    files: ['src/{core,wire}/**'],
     plugins: { local: { rules: { 'folder-order': folderOrder } } },
     rules: { 'local/folder-order': 'error' },
   },

@@ -42,6 +42,41 @@ export async function finishesWithin(
   }
 }
 
+/** When a close stops waiting. A second close may bring it forward, but never put it off. */
+export class Deadline {
+  readonly passed: Promise<void>;
+  hasPassed = false;
+  #pass!: () => void;
+  #at = Infinity;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor() {
+    this.passed = new Promise((resolve) => (this.#pass = resolve));
+  }
+
+  within(timeout: number): void {
+    const at = performance.now() + timeout;
+    if (at >= this.#at || timeout > LONGEST_DELAY) return;
+    this.#at = at;
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => {
+      this.hasPassed = true;
+      this.#pass();
+    }, timeout);
+  }
+
+  /** Resolves to whether `work` finished in time. */
+  isMetBy(work: Promise<unknown>): Promise<boolean> {
+    return Promise.race([work.then(() => true), this.passed.then(() => false)]);
+  }
+
+  /** For good: a later `within` does nothing. */
+  clear(): void {
+    this.#at = -Infinity;
+    clearTimeout(this.#timer);
+  }
+}
+
 /** The pause after so many earlier pauses. Jitter keeps those who failed together apart. */
 export function backoff(count: number, pauses: { delay: number; maxDelay: number }): number {
   const full = pauses.delay * 2 ** Math.min(count, 40);

@@ -95,3 +95,13 @@ function lostPart(value: unknown): string | undefined {
   }
   return undefined;
 }
+
+/** Whether parsed JSON holds an integer past 2^53. It may be too deep for a recursive walk. */
+export function holdsLargeInteger(value: unknown): boolean {
+  const parts = [value];
+  for (const part of parts) {
+    if (typeof part === 'number' && Math.abs(part) > Number.MAX_SAFE_INTEGER) return true;
+    if (typeof part === 'object') for (const each of Object.values(part ?? {})) parts.push(each);
+  }
+  return false;
+}

@@ -33,7 +33,14 @@ export interface IncomingMessage<ReplyTo = unknown> {
   window?: Partial<StreamWindow> | undefined;
   /** Whether a lone value could only be sent as a list of one. */
   isPositional?: boolean | undefined;
+  /** @internal Whether its sender moves to a new connection when it is told to. */
+  canMove?: boolean | undefined;
+  /** @internal Whether reading its frame has rounded some integer. */
+  isRounded?: boolean | undefined;
 }
+
+/** @internal A symbol, so that a protocol which writes all of a message does not write this. */
+export const CAN_MOVE = Symbol('can move');
 
 export interface OutgoingMessage {
   id: Id;
@@ -43,6 +50,8 @@ export interface OutgoingMessage {
   callId?: number | undefined;
   verb?: 'publish' | 'stream' | undefined;
   window?: StreamWindow | undefined;
+  /** @internal Asks the protocol to mark it as from a client that moves when it is told to. */
+  [CAN_MOVE]?: boolean;
 }
 
 /** A word about a call, or about the connection. `call` is the caller's name for the call. */
@@ -96,6 +105,8 @@ export interface Protocol<ReplyTo = unknown, Other extends Peer = Peer> {
   status?(response: MessageResponse): number;
   /** @internal On HTTP: whether the body, as it was sent, may be decoded. */
   verify?(frame: Bytes, peer: Other): unknown;
+  /** @internal On HTTP: a message runs to its end, even if its sender stops waiting. */
+  outlastsSender?: boolean;
   /** @internal It works on this transport alone. */
   transport?: Peer['transport'];
   /** @internal Takes the place of `framing`, where that depends on the connection. */

@@ -18,7 +18,7 @@ import { withLimits } from './limits';
 export type ConnectionStatus = 'connected' | 'reconnecting' | 'closed';
 
 /** What every client takes. */
-export interface CallOptions {
+export interface CallDefaults {
   /** Milliseconds after which a call answers `TIMEOUT`. The default is 30,000. */
   timeout?: number | undefined;
   /** Asked for each message. The `meta` of the call itself goes on top. */
@@ -26,13 +26,13 @@ export interface CallOptions {
 }
 
 /** Sends a message, or throws the `MessageError` that keeps it from going. */
-export type Transmit = (message: Outgoing, number: number) => void;
+export type Transmit<Receipt> = (message: Outgoing, number: number) => Receipt;
 
-interface Pending {
+interface Pending<Receipt> {
+  receipt: Receipt | undefined;
   resolve: (response: MessageResponse) => void;
   /** `Infinity` for a call with a timeout of its own, which has its own timer too. */
   deadline: number;
-  timeout: number | undefined;
   timer: ReturnType<typeof setTimeout> | undefined;
   stopListening: (() => void) | undefined;
 }
@@ -41,43 +41,59 @@ function noAnswer(timeout: number): MessageResponse {
   return failure('TIMEOUT', `No answer came within ${timeout} ms`);
 }
 
-/** The calls that a client waits on, whatever carries them. It sees to it that each one ends. */
-export class RemoteCalls {
+/**
+ * The calls that a client waits on, whatever carries them. It sees to it that each one ends.
+ * With each it keeps the receipt that sending it gave.
+ */
+export class RemoteCalls<Receipt = void> {
   readonly timeout: number;
-  readonly #meta: CallOptions['meta'];
-  readonly #onAbandon: (number: number) => void;
+  readonly #meta: CallDefaults['meta'];
+  readonly #onAbandon: (number: number, receipt: Receipt | undefined) => void;
   /** Most calls have the same timeout, so the order they were made in is that of their deadlines. */
-  readonly #pending = new Map<number, Pending>();
+  readonly #pending = new Map<number, Pending<Receipt>>();
   #lastNumber = 0;
   #timer: ReturnType<typeof setTimeout> | undefined;
   /** What new calls are answered with, once there can be none. */
   #closed: MessageResponse | undefined;
+  #idle: Promise<void> | undefined;
   #onIdle: (() => void) | undefined;
 
   /** `onAbandon` tells the other side that a call's answer is no longer wanted. */
-  constructor(options: CallOptions, onAbandon: (number: number) => void) {
+  constructor(
+    options: CallDefaults,
+    onAbandon: (number: number, receipt: Receipt | undefined) => void,
+  ) {
     this.timeout = withLimits({ timeout: 30_000 }, options).timeout;
     this.#meta = options.meta;
     this.#onAbandon = onAbandon;
+  }
+
+  get isClosed(): boolean {
+    return this.#closed !== undefined;
   }
 
   get isWaiting(): boolean {
     return this.#pending.size > 0;
   }
 
-  timeoutOf(number: number): number {
-    return this.#pending.get(number)?.timeout ?? this.timeout;
-  }
-
   has(number: number): boolean {
     return this.#pending.has(number);
+  }
+
+  receiptOf(number: number): Receipt | undefined {
+    return this.#pending.get(number)?.receipt;
+  }
+
+  /** Of every open call, in the order in which they were made. */
+  receipts(): Receipt[] {
+    return [...this.#pending.values()].flatMap(({ receipt }) => receipt ?? []);
   }
 
   start(
     target: unknown,
     payload: unknown,
-    options: (DispatchOptions & Pick<CallOptions, 'timeout'>) | undefined,
-    transmit: Transmit,
+    options: (DispatchOptions & Pick<CallDefaults, 'timeout'>) | undefined,
+    transmit: Transmit<Receipt>,
   ): Promise<MessageResponse> {
     return new Promise((resolve) => {
       const id = idOf(target);
@@ -89,10 +105,10 @@ export class RemoteCalls {
       const number = ++this.#lastNumber;
       const timeout = options?.timeout;
       const deadline = timeout === undefined ? performance.now() + this.timeout : Infinity;
-      const call: Pending = {
+      const call: Pending<Receipt> = {
+        receipt: undefined,
         resolve,
         deadline,
-        timeout,
         timer: undefined,
         stopListening: undefined,
       };
@@ -101,7 +117,7 @@ export class RemoteCalls {
       try {
         if (timeout !== undefined) call.timer = this.#ownTimer(number, timeout);
         if (signal) call.stopListening = this.#cancelOn(signal, number);
-        transmit({ id, payload, meta: this.#metaFor(options) }, number);
+        call.receipt = transmit({ id, payload, meta: this.#metaFor(options) }, number);
       } catch (error) {
         const issue = { path: [], message: describeCause(error) };
         this.settle(number, isMessageError(error) ? failure(error) : invalidPayload([issue]));
@@ -132,7 +148,8 @@ export class RemoteCalls {
     const timeout = closeTimeout(options);
     this.#closed ??= refusal;
     if (this.#pending.size > 0) {
-      await finishesWithin(new Promise<void>((resolve) => (this.#onIdle = resolve)), timeout);
+      this.#idle ??= new Promise((resolve) => (this.#onIdle = resolve));
+      await finishesWithin(this.#idle, timeout);
     }
     const cancelled = failure('CANCELLED', 'The client closed before the answer came');
     for (const number of this.#pending.keys()) this.abandon(number, cancelled);
@@ -150,7 +167,7 @@ export class RemoteCalls {
     return onAbort(signal, () => this.abandon(number, failure(cancelledError())));
   }
 
-  #ownTimer(number: number, timeout: number): Pending['timer'] {
+  #ownTimer(number: number, timeout: number): Pending<Receipt>['timer'] {
     checkTimeout('timeout', timeout);
     if (timeout > LONGEST_DELAY) return undefined;
     return setTimeout(() => this.abandon(number, noAnswer(timeout)), timeout);
@@ -158,9 +175,10 @@ export class RemoteCalls {
 
   /** Ends a call, and tells the other side that its answer is no longer wanted. */
   abandon(number: number, response: MessageResponse): void {
-    if (!this.#pending.has(number)) return;
+    const call = this.#pending.get(number);
+    if (!call) return;
     this.settle(number, response);
-    this.#onAbandon(number);
+    this.#onAbandon(number, call.receipt);
   }
 
   #expireIn(milliseconds: number): void {

@@ -27,6 +27,8 @@ export interface ItemOutlet<Frame> {
   send(frame: Frame): void;
   /** While it is, nothing is sent. Call `resume` afterwards. */
   readonly isBackedUp?: boolean;
+  /** The writer holds so many more bytes in memory, or fewer. */
+  hold?(bytes: number): void;
 }
 
 /** Sends items while there is credit. One more may be made and held, to learn of the end. */
@@ -36,9 +38,11 @@ export class StreamWriter<Frame extends { length: number }> implements ItemSink 
   #credit: number;
   #count = 0;
   #wasOpened = false;
-  /** The sizes of the items that the reader has not yet given credit for. */
-  readonly #sizes: number[] = [];
+  /** The sizes of the items sent. The reader has given credit for the first `#credited`. */
+  #sizes: number[] = [];
+  #credited = 0;
   #bytes = 0;
+  #heldBytes = 0;
   #held: { frame: Frame; resolve: () => void } | undefined;
 
   constructor(window: StreamWindow, outlet: ItemOutlet<Frame>) {
@@ -47,16 +51,8 @@ export class StreamWriter<Frame extends { length: number }> implements ItemSink 
     this.#mostBytes = window.bytes;
   }
 
-  get isOpen(): boolean {
-    return this.#wasOpened;
-  }
-
   get hasSent(): boolean {
     return this.#count > 0;
-  }
-
-  get heldBytes(): number {
-    return (this.#held?.frame.length ?? 0) + this.#sizes.length * Float64Array.BYTES_PER_ELEMENT;
   }
 
   open(): void {
@@ -65,7 +61,12 @@ export class StreamWriter<Frame extends { length: number }> implements ItemSink 
 
   write(item: unknown): Promise<void> | undefined {
     const frame = this.#outlet.encode(item, this.#count);
-    if (!this.#hasRoom()) return new Promise((resolve) => (this.#held = { frame, resolve }));
+    if (!this.#hasRoom()) {
+      return new Promise((resolve) => {
+        this.#held = { frame, resolve };
+        this.#weigh();
+      });
+    }
     this.#send(frame);
     return this.#count % ITEMS_A_TURN === 0 ? nextTurn() : undefined;
   }
@@ -73,7 +74,10 @@ export class StreamWriter<Frame extends { length: number }> implements ItemSink 
   /** The reader has taken so many more items. */
   grant(items: number): void {
     this.#credit += items;
-    for (const size of this.#sizes.splice(0, items)) this.#bytes -= size;
+    const end = Math.min(this.#credited + items, this.#sizes.length);
+    while (this.#credited < end) this.#bytes -= this.#sizes[this.#credited++] as number;
+    if (end * 2 > this.#sizes.length) [this.#sizes, this.#credited] = [this.#sizes.slice(end), 0];
+    this.#weigh();
     this.resume();
   }
 
@@ -91,8 +95,12 @@ export class StreamWriter<Frame extends { length: number }> implements ItemSink 
    */
   finish(response: MessageResponse): MessageResponse {
     this.#held = undefined;
-    if (isLastItem(response, this.#wasOpened)) {
-      this.#send(this.#outlet.encode(response.unwrap(), this.#count));
+    try {
+      if (isLastItem(response, this.#wasOpened))
+        this.#send(this.#outlet.encode(response.unwrap(), this.#count));
+    } finally {
+      [this.#sizes, this.#credited] = [[], 0];
+      this.#weigh();
     }
     return response.ok ? success({ items: this.#count }) : response;
   }
@@ -108,7 +116,15 @@ export class StreamWriter<Frame extends { length: number }> implements ItemSink 
       this.#sizes.push(frame.length);
       this.#bytes += frame.length;
     }
+    this.#weigh();
     this.#outlet.send(frame);
+  }
+
+  #weigh(): void {
+    const bytes =
+      (this.#held?.frame.length ?? 0) + this.#sizes.length * Float64Array.BYTES_PER_ELEMENT;
+    this.#outlet.hold?.(bytes - this.#heldBytes);
+    this.#heldBytes = bytes;
   }
 }
 

@@ -5,7 +5,7 @@ import { cancelledError } from '../../core/messages/refusals';
 import { failure, success, type MessageResponse } from '../../core/messages/response';
 import { StreamReader } from '../../core/streams/stream-reader';
 import type { Outgoing } from '../../wire/json';
-import { RemoteCalls, type CallOptions } from '../../wire/remote-calls';
+import { RemoteCalls, type CallDefaults } from '../../wire/remote-calls';
 import { creditedSource, STREAM_WINDOW } from '../../wire/streams';
 import { unavailable, type Broker } from './broker';
 import { envelopeOf, responseIn, streamEnvelopeOf } from './envelope';
@@ -23,7 +23,7 @@ export class Caller {
   readonly #sent = new Map<number, string>();
   readonly #streams = new Map<number, ClientStream>();
 
-  constructor(broker: Broker, options: CallOptions & { pingInterval?: number | undefined }) {
+  constructor(broker: Broker, options: CallDefaults & { pingInterval?: number | undefined }) {
     this.#broker = broker;
     this.#inbox = broker.newInbox();
     this.#heartbeat = Math.max(

@@ -6,7 +6,7 @@ import {
   type StreamingDispatcher,
 } from '../../core/messages/dispatcher';
 import { reporter, throttled } from '../../core/report';
-import type { CallOptions, ConnectionStatus } from '../../wire/remote-calls';
+import type { CallDefaults, ConnectionStatus } from '../../wire/remote-calls';
 import { Broker, type BrokerOptions } from './broker';
 import { Caller } from './caller';
 import { checkNatsOptions } from './options';
@@ -15,7 +15,7 @@ import { checkEnqueueOptions, enqueue, type EnqueueOptions } from './queue/enque
 import { Store } from './queue/store';
 import { Streams, type StreamOptions } from './queue/streams';
 
-export interface ConnectNatsOptions extends BrokerOptions, CallOptions {
+export interface ConnectNatsOptions extends BrokerOptions, CallDefaults {
   /** Allows `enqueue`, and the methods for dead letters. */
   durable?: boolean | StreamOptions | undefined;
   /** Receives the errors that belong to no call. The default prints them. */

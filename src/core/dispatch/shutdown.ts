@@ -1,4 +1,4 @@
-import { finishesWithin } from '../deadline';
+import { Deadline, finishesWithin } from '../deadline';
 import { expectedError } from '../messages/message-error';
 import { CloseCallers } from './close-callers';
 import type { Gate } from './invocation/gate';
@@ -19,6 +19,7 @@ export class Shutdown {
   readonly #listeners = new Set<() => unknown>();
   /** Two handlers that both await the close must not wait for each other. */
   readonly #awaiting = new Set<RunningMessage>();
+  readonly #deadline = new Deadline();
   #closing: Promise<void> | undefined;
 
   constructor(gate: Gate, running: RunningMessages, plugins: Plugins) {
@@ -40,7 +41,8 @@ export class Shutdown {
 
   async close(timeout: number, caller?: RunningMessage): Promise<void> {
     const running = this.#running;
-    const closing = (this.#closing ??= this.#drain(timeout));
+    this.#deadline.within(timeout);
+    const closing = (this.#closing ??= this.#drain());
     const { messages, isAwaited } = await this.#callers.find(closing, caller);
     if (messages.size > 0) {
       if (isAwaited) for (const each of messages) this.#awaiting.add(each);
@@ -56,14 +58,15 @@ export class Shutdown {
     await closing;
   }
 
-  /** Past the timeout, what still runs is aborted, and its instances are disposed when it ends. */
-  async #drain(timeout: number): Promise<void> {
+  /** Past the deadline, what still runs is aborted, and its instances are disposed when it ends. */
+  async #drain(): Promise<void> {
     this.#gate.drain();
     const leaving = [...this.#listeners].map((listener) => listener());
     const drained = Promise.allSettled([this.#plugins.settled(), ...leaving]).then(() =>
       this.#running.idle(),
     );
-    const isDrained = await finishesWithin(drained, timeout);
+    const isDrained = await this.#deadline.isMetBy(drained);
+    this.#deadline.clear();
     this.#gate.close();
     for (const message of this.#running.list()) {
       message.stop(expectedError('CANCELLED', 'The dispatcher closed before the message ended'));

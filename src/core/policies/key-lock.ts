@@ -1,5 +1,5 @@
 import type { Id } from '../messages/id';
-import { Line } from './line';
+import { Line } from '../line';
 import type { Attempt } from './policy';
 
 /** One attempt's place at a key, from its arrival to its end. Only its lock writes to it. */

@@ -101,6 +101,8 @@ export class StreamReader implements AsyncIterableIterator<MessageResponse> {
       const taken = this.#inHand;
       this.#inHand = undefined;
       if (taken !== undefined && !this.#hasEnded) this.#source?.onTaken(taken);
+      // The source may have pushed an item at once, which has served the read.
+      if (this.#reads.length === 0) break;
       const next = this.#buffer.shift();
       if (!next && !this.#hasEnded) return;
       this.#inHand = next?.bytes;

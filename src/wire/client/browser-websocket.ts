@@ -1,5 +1,5 @@
 import type { MessageError } from '../../core/messages/message-error';
-import type { WireConnection } from '../connection/connection';
+import type { FrameListener, LinkEvents } from '../connection/link';
 import type { Frame } from '../framing/framing';
 import {
   closeArguments,
@@ -14,6 +14,7 @@ interface BrowserSocket {
   binaryType: string;
   readonly bufferedAmount: number;
   readonly protocol: string;
+  readonly readyState: number;
   onopen: (() => void) | null;
   onmessage: ((event: { data: string | ArrayBuffer }) => void) | null;
   onclose: ((event: { code: number; reason: string }) => void) | null;
@@ -22,6 +23,8 @@ interface BrowserSocket {
 }
 
 declare const WebSocket: new (url: string, protocols: string[]) => BrowserSocket;
+
+const OPEN = 1;
 
 const BACKED_UP_BYTES = 256 * 1024;
 
@@ -42,9 +45,10 @@ class BrowserLink implements ClientLink {
   readonly wrapping = BrowserLink;
   readonly halfReadBytes = 0;
   isBackedUp = false;
-  isAlive = true;
+  readonly isReading = true;
+  signsOfLife = 0;
   readonly #socket: BrowserSocket;
-  #connection!: WireConnection;
+  #events!: LinkEvents;
 
   constructor(socket: BrowserSocket) {
     this.#socket = socket;
@@ -54,13 +58,16 @@ class BrowserLink implements ClientLink {
     return this.#socket.bufferedAmount;
   }
 
-  start(connection: WireConnection): void {
-    this.#connection = connection;
-    this.#socket.onclose = ({ code, reason }): void =>
-      connection.onClosed(closeReason(code, reason));
+  get isWritable(): boolean {
+    return this.#socket.readyState === OPEN;
+  }
+
+  start(frames: FrameListener, events: LinkEvents): void {
+    this.#events = events;
+    this.#socket.onclose = ({ code, reason }): void => events.onClosed(closeReason(code, reason));
     this.#socket.onmessage = ({ data }): void => {
-      this.isAlive = true;
-      connection.receive(bytesOf(frameOf(data)));
+      this.signsOfLife++;
+      frames.onFrame(bytesOf(frameOf(data)));
     };
   }
 
@@ -69,14 +76,16 @@ class BrowserLink implements ClientLink {
   }
 
   write(frame: Frame): void {
+    if (!this.isWritable) return;
     this.#socket.send(frame);
     if (this.isBackedUp || this.unsentBytes < BACKED_UP_BYTES) return;
     this.isBackedUp = true;
     const timer = setInterval(() => {
-      if (this.unsentBytes >= BACKED_UP_BYTES / 2 && !this.#connection.isClosed) return;
+      if (this.unsentBytes >= BACKED_UP_BYTES / 2 && this.isWritable) return;
       clearInterval(timer);
       this.isBackedUp = false;
-      this.#connection.onDrain();
+      this.signsOfLife++;
+      this.#events.onDrain();
     }, POLL_MILLISECONDS);
   }
 
@@ -92,6 +101,8 @@ class BrowserLink implements ClientLink {
 
   destroy(): void {
     this.#socket.close();
+    // A browser may take minutes to give up on the closing handshake.
+    this.#events.onClosed(closeReason(NORMAL_CLOSURE, ''));
   }
 }
 
@@ -101,7 +112,7 @@ function askWhy(attempt: Attempt): BrowserSocket {
   const giveUp = (): void => attempt.fail('The WebSocket failed');
   socket.onopen = (): void => void (socket.protocol === WHY_REFUSED || giveUp());
   socket.onmessage = ({ data }): void =>
-    attempt.fail(refusalIn(frameOf(data), attempt) ?? 'The WebSocket failed');
+    attempt.fail(refusalIn(frameOf(data), attempt.codec) ?? 'The WebSocket failed');
   socket.onclose = giveUp;
   return socket;
 }

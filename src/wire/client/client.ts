@@ -1,30 +1,31 @@
-import { closeTimeout, finishesWithin } from '../../core/deadline';
+import { closeTimeout, Deadline } from '../../core/deadline';
 import { backendOf } from '../../core/dispatch/backend';
-import { entry } from '../../core/entry';
 import type { CallOptions } from '../../core/messages/connection';
 import { checkedId, type PayloadOf, type Target } from '../../core/messages/definition';
 import {
   createDispatcher,
-  type CloseOptions,
   type PayloadArguments,
   type StreamingDispatcher,
 } from '../../core/messages/dispatcher';
-import type { Id } from '../../core/messages/id';
-import { expectedError } from '../../core/messages/message-error';
-import { dispatcherClosed } from '../../core/messages/refusals';
-import { failure, type MessageResponse } from '../../core/messages/response';
+import type { MessageResponse } from '../../core/messages/response';
 import { checkCallOptions, checkOptions } from '../../core/options';
-import { reporter, runReported, throttled, warning, type Report } from '../../core/report';
+import { reporter, throttled, warning } from '../../core/report';
 import { StreamReader } from '../../core/streams/stream-reader';
-import { CALL_OPTIONS } from '../connection/handle';
-import type { Endpoint } from '../connection/link';
+import { transportOf } from '../address';
+import { CALL_OPTIONS } from '../calls/caller';
+import type { Endpoint } from '../calls/endpoint';
 import { CONNECTION_LIMITS, DEFAULT_MESSAGE_BYTES, MOST_DEPTH, withLimits } from '../limits';
 import { responseFromJson, unreadableReply } from '../plain-response';
 import { jsonRpc } from '../protocols/json-rpc';
 import type { ConnectionStatus } from '../remote-calls';
 import type { Dial } from './dial';
-import { CONNECT_OPTIONS, type Address, type ConnectOptions } from './options';
+import { HttpUplink } from './http-uplink';
+import { CONNECT_OPTIONS, type Address, type ClientOptions, type ConnectOptions } from './options';
+import type { Poster } from './poster';
+import { Pushes } from './pushes';
 import { Reconnector } from './reconnector';
+import { ServerAddress } from './server-address';
+import { Status, type Uplink } from './uplink';
 
 /** A `Dispatcher` whose handlers run in another process. */
 export interface Client extends StreamingDispatcher {
@@ -35,59 +36,73 @@ export interface Client extends StreamingDispatcher {
   notify<T extends Target>(id: T, ...payload: PayloadArguments<T, []>): boolean;
 }
 
-type PushListener = (payload: never) => unknown;
-
-/** The listeners of `client.on`. */
-class Pushes {
-  readonly #listeners = new Map<string, Set<PushListener>>();
-  readonly #report: Report;
-  /** A server may push as it accepts, before the caller of `connect` has had its turn to listen. */
-  #early: [Id, unknown][] | undefined = [];
-
-  constructor(report: Report) {
-    this.#report = report;
-  }
-
-  listen(id: Id, listener: PushListener): () => void {
-    const all = entry(this.#listeners, String(id), () => new Set()).add(listener);
-    return () => void all.delete(listener);
-  }
-
-  tell(id: Id, payload: unknown): void {
-    if (this.#early) return void this.#early.push([id, payload]);
-    for (const listener of [...(this.#listeners.get(String(id)) ?? [])]) {
-      runReported(() => listener(payload as never), this.#report);
-    }
-  }
-
-  readonly release = (): void => {
-    const early = this.#early ?? [];
-    this.#early = undefined;
-    for (const push of early) this.tell(...push);
-  };
-
-  /** Ahead of any answer, so that a push that was sent first is seen first. */
-  releaseSoon(): void {
-    if (this.#early) queueMicrotask(this.release);
-  }
-}
-
 function listenersResponses(response: MessageResponse): MessageResponse[] {
   if (!response.ok) return [response];
   return Array.isArray(response.value) ? response.value.map(responseFromJson) : [unreadableReply()];
 }
 
-export async function connectWith(
-  dials: Record<string, Dial>,
+/** The ways to a server that a platform has. */
+export interface Platform {
+  readonly dials: Record<string, Dial>;
+  readonly http: Poster;
+}
+
+async function uplinkTo(
+  { dials, http }: Platform,
   address: Address,
-  options: ConnectOptions,
+  options: ClientOptions,
+  endpoint: Endpoint,
+  status: Status,
+): Promise<Uplink> {
+  const target = new ServerAddress(address, options, [...Object.keys(dials), 'http', 'https']);
+  const first = await target.askInTime();
+  if (transportOf(first.url) === 'http')
+    return new HttpUplink(http, target, first, options, endpoint, status);
+  const reconnector = new Reconnector(dials, target, options, endpoint, status);
+  await reconnector.open(first);
+  if (!first.url.protocol.startsWith('ws') && (options.headers || options.subprotocols)) {
+    const problem = `No headers or subprotocols travel on ${transportOf(first.url)}`;
+    endpoint.report(warning(`${problem}: sign in with a message.`));
+  }
+  return reconnector;
+}
+
+/** A client's close: it waits for its calls, hands over its notifications, and hangs up. */
+function closerOf(uplink: Uplink, { backend, report }: Endpoint): Client['close'] {
+  const deadline = new Deadline();
+  let closing: { hungUp: Promise<unknown>; ended: Promise<void> } | undefined;
+  const begin = (): NonNullable<typeof closing> => {
+    void deadline.passed.then(() => uplink.caller.close(0));
+    const hungUp = Promise.all([
+      uplink.caller.close(Infinity),
+      deadline.isMetBy(uplink.handedOver()),
+    ]);
+    return {
+      hungUp,
+      ended: hungUp.then(() => uplink.close(deadline)).then(() => deadline.clear()),
+    };
+  };
+  return async (options) => {
+    deadline.within(closeTimeout(options, report));
+    const { hungUp, ended } = (closing ??= begin());
+    const callers = await backend?.callers(hungUp);
+    // Its controllers may be closed next, so they finish first. But no handler can wait for itself.
+    await (callers?.size ? hungUp : ended);
+  };
+}
+
+export async function connectWith(
+  platform: Platform,
+  address: Address,
+  given: ConnectOptions,
 ): Promise<Client> {
-  const report = reporter(options.onError);
-  checkOptions('connect', options, CONNECT_OPTIONS, report);
+  const report = reporter(given.onError);
+  checkOptions('connect', given, CONNECT_OPTIONS, report);
   const { maxMessageBytes, timeout } = withLimits(
     { maxMessageBytes: DEFAULT_MESSAGE_BYTES, timeout: 30_000, pingInterval: 1 },
-    options,
+    { ...given, pingInterval: given.pingInterval === false ? undefined : given.pingInterval },
   );
+  const options = { ...given, maxMessageBytes, timeout, protocol: given.protocol ?? jsonRpc() };
   const pushes = new Pushes(report);
   const endpoint: Endpoint = {
     backend: options.front && backendOf(options.front),
@@ -99,82 +114,48 @@ export async function connectWith(
     meta: options.meta,
     onMessage: (id, payload) => pushes.tell(id, payload),
   };
-  const protocol = options.protocol ?? jsonRpc();
-  const line = new Reconnector(
-    dials,
-    address,
-    { ...options, maxMessageBytes, timeout, protocol },
-    endpoint,
-  );
-  await line.open();
+  const status = new Status(options.onStatus, report);
+  const uplink = await uplinkTo(platform, address, options, endpoint, status);
   setTimeout(pushes.release).unref?.();
-  const transport = line.connection?.peer.transport;
-  if ((transport === 'tcp' || transport === 'stdio') && (options.headers || options.subprotocols)) {
-    report(warning(`No headers or subprotocols travel on ${transport}: sign in with a message.`));
-  }
 
-  let closing: Promise<void> | undefined;
-  const absent = (): MessageResponse => (closing ? dispatcherClosed() : failure(line.absence));
+  const { caller } = uplink;
   const call = (
     id: unknown,
     payload: unknown,
-    given?: CallOptions,
+    callOptions?: CallOptions,
     verb?: 'publish',
   ): Promise<MessageResponse> => {
-    if (given) checkCallOptions(verb ?? 'dispatch', given, CALL_OPTIONS, report);
+    if (callOptions) checkCallOptions(verb ?? 'dispatch', callOptions, CALL_OPTIONS, report);
     pushes.releaseSoon();
-    return line.connection?.caller.call(id, payload, given, verb) ?? Promise.resolve(absent());
+    return caller.call(id, payload, callOptions, verb);
   };
-  const stream = (id: unknown, payload: unknown, given?: CallOptions): StreamReader => {
-    checkCallOptions('stream', given, ['meta', 'signal'], report);
+  const stream = (id: unknown, payload: unknown, callOptions?: CallOptions): StreamReader => {
+    checkCallOptions('stream', callOptions, ['meta', 'signal'], report);
     return new StreamReader((reader) => {
       pushes.releaseSoon();
-      if (line.connection) return line.connection.caller.open(reader, id, payload, given);
-      reader.end(absent());
-      return { onTaken: () => undefined, cancel: () => undefined };
-    }, given?.signal);
-  };
-  const hangUp = async (patience: number): Promise<void> => {
-    const { connection } = line;
-    const delivered = connection?.link.exchanges?.delivered?.();
-    await Promise.all([
-      connection?.caller.calls.close({ timeout: patience }),
-      delivered && finishesWithin(delivered, patience),
-    ]);
-    line.stop();
-    connection?.ending.finish(
-      expectedError('UNAVAILABLE', 'The client is closing'),
-      Math.min(patience, timeout),
-    );
-  };
-  const close = async (given?: CloseOptions): Promise<void> => {
-    const patience = closeTimeout(given, report);
-    const deadline = performance.now() + patience;
-    closing ??= hangUp(patience);
-    const asking = endpoint.backend?.callers(closing);
-    await closing;
-    // Its controllers may be closed next, so they finish first. But no handler can wait for itself.
-    if ((await asking)?.size === 0)
-      await finishesWithin(line.announced, Math.max(deadline - performance.now(), 0));
+      return caller.open(reader, id, payload, callOptions);
+    }, callOptions?.signal);
   };
   return {
     ...createDispatcher({
-      dispatch: (id, payload, given) => call(id, payload, given),
-      publish: (id, payload, given) => call(id, payload, given, 'publish').then(listenersResponses),
+      dispatch: (id, payload, callOptions) => call(id, payload, callOptions),
+      publish: (id, payload, callOptions) =>
+        call(id, payload, callOptions, 'publish').then(listenersResponses),
       stream,
-      close,
+      close: closerOf(uplink, endpoint),
     }),
     get status(): ConnectionStatus {
-      return line.status;
+      return status.value;
     },
     on(target, listener): () => void {
       const id = checkedId('on', target);
-      if (transport === 'http') throw new TypeError('HTTP carries no pushes: connect by ws://.');
+      if (uplink instanceof HttpUplink)
+        throw new TypeError('HTTP carries no pushes: connect by ws://.');
       return pushes.listen(id, listener);
     },
     notify(target: unknown, payload?: unknown): boolean {
       const id = checkedId('notify', target);
-      return !closing && (line.connection?.caller.push(id, payload) ?? false);
+      return !caller.isClosed && caller.notify(id, payload);
     },
   };
 }

@@ -1,5 +1,5 @@
 import { connectWith, type Client } from './client';
-import { dialNodeHttp, dialSocket, dialStdio, dialWebSocket } from './node-dials';
+import { dialSocket, dialStdio, dialWebSocket, NODE_HTTP } from './node-dials';
 import type { Address, ConnectOptions } from './options';
 
 export * from './portable';
@@ -9,20 +9,18 @@ const DIALS = {
   wss: dialWebSocket,
   tcp: dialSocket,
   tls: dialSocket,
-  http: dialNodeHttp,
-  https: dialNodeHttp,
   unix: dialSocket,
   stdio: dialStdio,
 };
 
 /**
  * Connects to a server. Rejects with a `MessageError` if the first try fails; after that the client
- * reconnects by itself, and never sends a message twice.
+ * reconnects by itself, and no message runs twice.
  *
  * @example
  * const client = await connect('ws://127.0.0.1:4000');
  * const response = await client.dispatch(Login, credentials);
  */
 export function connect(url: Address, options: ConnectOptions = {}): Promise<Client> {
-  return connectWith(DIALS, url, options);
+  return connectWith({ dials: DIALS, http: NODE_HTTP }, url, options);
 }

@@ -4,13 +4,13 @@ import { request as httpsRequest } from 'node:https';
 import { connect as connectTcp, isIP, type Socket } from 'node:net';
 import { Readable, Writable } from 'node:stream';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
-import { WebSocket, type ClientOptions } from 'ws';
+import { WebSocket, type ClientOptions as WebSocketOptions } from 'ws';
 import { hostOf, pathOf } from '../address';
-import { ByteStreamLink, framingOf } from '../transports/byte-stream';
-import { destroySoon, endSocket, KEEP_ALIVE_MILLISECONDS } from '../transports/sockets';
+import { ByteStreamLink, streamOf } from '../transports/byte-stream';
+import { KEEP_ALIVE_MILLISECONDS, reasonOf } from '../transports/sockets';
 import { WebSocketLink } from '../transports/websocket-link';
 import { refusalIn, unexpectedStatus, type Attempt, type Dial } from './dial';
-import { dialHttp, postByFetch, type Post } from './http';
+import { postByFetch, type Poster } from './poster';
 
 const MOST_REFUSAL_BYTES = 64 * 1024;
 
@@ -24,12 +24,8 @@ function tlsOf({ url, options }: Pick<Attempt, 'url' | 'options'>): ConnectionOp
   return options.tls as ConnectionOptions | undefined;
 }
 
-function reasonOf(error: NodeJS.ErrnoException): string {
-  return error.message || `${error.code}`;
-}
-
 export const dialSocket: Dial = (attempt) => {
-  const { url, peer } = attempt;
+  const { url } = attempt;
   const [tls, host, port] = [tlsOf(attempt), hostOf(url), Number(url.port)];
   const isSecure = tls !== undefined || url.protocol === 'tls:';
   const socket: Socket = isSecure
@@ -37,18 +33,11 @@ export const dialSocket: Dial = (attempt) => {
     : connectTcp(url.protocol === 'unix:' ? { path: pathOf(url) } : { host, port });
   socket.setNoDelay().setKeepAlive(true, KEEP_ALIVE_MILLISECONDS);
   socket.on('error', (error) => attempt.fail(reasonOf(error)));
-  const stream = {
-    input: socket,
-    output: socket,
-    events: socket,
-    write: (bytes: Uint8Array) => socket.write(bytes),
-    end: () => endSocket(socket),
-    destroy: () => void socket.destroy(),
-  };
+  const stream = streamOf(socket);
   socket.once(isSecure ? 'secureConnect' : 'connect', () =>
-    attempt.succeed(() => new ByteStreamLink(stream, framingOf(attempt.protocol, peer))),
+    attempt.succeed(() => new ByteStreamLink(stream, attempt.codec)),
   );
-  return stream.destroy;
+  return () => socket.destroy();
 };
 
 export const dialStdio: Dial = (attempt) => {
@@ -63,12 +52,10 @@ export const dialStdio: Dial = (attempt) => {
     output,
     events: input,
     write: (bytes: Uint8Array) => output.write(bytes),
-    end: () => (output.end(), destroySoon(input, 1000)),
+    end: () => void output.end(),
     destroy: () => void [input.destroy(), output.destroy()],
   };
-  queueMicrotask(() =>
-    attempt.succeed(() => new ByteStreamLink(stream, framingOf(attempt.protocol, attempt.peer))),
-  );
+  queueMicrotask(() => attempt.succeed(() => new ByteStreamLink(stream, attempt.codec)));
   return () => undefined;
 };
 
@@ -81,9 +68,9 @@ async function bodyOf(response: IncomingMessage): Promise<Buffer> {
 }
 
 export const dialWebSocket: Dial = (attempt) => {
-  const { url, headers, options, peer } = attempt;
+  const { url, headers, options, peer, limits } = attempt;
   const webSocket = new WebSocket(url, [...(options.subprotocols ?? [])], {
-    ...(tlsOf(attempt) as ClientOptions),
+    ...(tlsOf(attempt) as WebSocketOptions),
     headers,
     maxPayload: options.maxMessageBytes,
     perMessageDeflate: false,
@@ -96,18 +83,20 @@ export const dialWebSocket: Dial = (attempt) => {
   );
   webSocket.once('open', () => {
     if (webSocket.protocol) peer.subprotocol = webSocket.protocol;
-    attempt.succeed(() => new WebSocketLink(webSocket, socket, true));
+    attempt.succeed(() => new WebSocketLink(webSocket, socket, { limits, isClient: true }));
   });
   webSocket.once('unexpected-response', (_, response) => {
     const refuse = (body?: Buffer): void =>
-      attempt.fail((body && refusalIn(body, attempt)) ?? unexpectedStatus(response.statusCode));
+      attempt.fail(
+        (body && refusalIn(body, attempt.codec)) ?? unexpectedStatus(response.statusCode),
+      );
     bodyOf(response).then(refuse, () => refuse());
   });
   return () => webSocket.terminate();
 };
 
 /** `fetch` takes no certificates and has a deadline of its own, but honours a proxy that the app has set. */
-const post: Post = async (url, headers, body, signal, options) => {
+const post: Poster['post'] = async (url, headers, body, signal, options) => {
   const tls = tlsOf({ url, options });
   if (!tls && options.timeout < FETCH_PATIENCE)
     return postByFetch(url, headers, body, signal, options);
@@ -127,7 +116,4 @@ const post: Post = async (url, headers, body, signal, options) => {
   return { status: response.statusCode ?? 0, type: response.headers['content-type'] ?? '', read };
 };
 
-export const dialNodeHttp: Dial = (attempt) => {
-  tlsOf(attempt);
-  return dialHttp(post)(attempt);
-};
+export const NODE_HTTP: Poster = { post, check: tlsOf };

@@ -2,7 +2,7 @@ import type { FrontController } from '../../core/dispatch/front-controller';
 import type { MessageError } from '../../core/messages/message-error';
 import type { Awaitable } from '../../core/messages/thenable';
 import type { ProtocolOption } from '../protocol';
-import type { CallOptions, ConnectionStatus } from '../remote-calls';
+import type { CallDefaults, ConnectionStatus } from '../remote-calls';
 
 export type Headers = Readonly<Record<string, string>>;
 
@@ -20,7 +20,7 @@ export interface TlsOptions {
   [option: string]: unknown;
 }
 
-export interface ConnectOptions extends CallOptions {
+export interface ConnectOptions extends CallDefaults {
   /** The wire format. The default is `jsonRpc()`. */
   protocol?: ProtocolOption | undefined;
   /** Answers the server's calls, and takes its pushes, with its controllers. */
@@ -35,8 +35,8 @@ export interface ConnectOptions extends CallOptions {
   tls?: TlsOptions | undefined;
   /** In a browser, over HTTP: sends cookies to a server of another origin too. */
   credentials?: boolean | undefined;
-  /** Milliseconds between pings. A server that is silent for two of them is given up. Default: no pings. */
-  pingInterval?: number | undefined;
+  /** Milliseconds between pings. A server that is silent for two of them is given up. Default: `false`. */
+  pingInterval?: number | false | undefined;
   /** The pauses between tries grow from `delay` (100 ms) to `maxDelay` (10,000 ms). */
   reconnect?: boolean | { delay?: number; maxDelay?: number } | undefined;
   /** `reason` says why the client is not connected. */
@@ -45,6 +45,13 @@ export interface ConnectOptions extends CallOptions {
   onError?: ((error: unknown) => unknown) | undefined;
   /** For the address `stdio`: the child process that serves. */
   child?: { stdin: object | null; stdout: object | null } | undefined;
+}
+
+/** The options, with the defaults that every part needs. */
+export interface ClientOptions extends ConnectOptions {
+  protocol: ProtocolOption;
+  maxMessageBytes: number;
+  timeout: number;
 }
 
 export const CONNECT_OPTIONS = [

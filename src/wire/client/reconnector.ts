@@ -1,226 +1,219 @@
-import { backoff, finishesWithin } from '../../core/deadline';
-import { expectedError, MessageError } from '../../core/messages/message-error';
+import { Cancellation } from '../../core/cancellation';
+import { backoff, type Deadline } from '../../core/deadline';
+import {
+  expectedError,
+  isMessageError,
+  type MessageError,
+} from '../../core/messages/message-error';
 import { checkOptions } from '../../core/options';
 import { describeCause } from '../../core/registry/startup-error';
-import { runReported } from '../../core/report';
-import { parseAddress, transportOf } from '../address';
+import { warning, type Report } from '../../core/report';
+import type { Caller } from '../calls/caller';
+import { closingError, goingAwayError, isFinal, OUT_OF_TIME } from '../calls/closing';
+import type { Codec } from '../calls/codec';
+import type { Endpoint } from '../calls/endpoint';
 import { WireConnection } from '../connection/connection';
-import type { Endpoint } from '../connection/link';
+import type { Link } from '../connection/link';
 import { withLimits } from '../limits';
-import type { Peer, Protocol, ProtocolOption } from '../protocol';
-import { checkedOption, protocolFor } from '../protocols/choose';
-import type { ConnectionStatus } from '../remote-calls';
-import { isFinal } from '../transports/websocket-close';
-import type { Attempt, ClientLink, Dial } from './dial';
+import { tryToConnect, type ClientLink, type Dial } from './dial';
 import { watchForSilence } from './heartbeat';
-import type { Address, Headers } from './options';
+import type { ClientOptions, ConnectOptions } from './options';
+import { Outbox } from './outbox';
+import { isNews, type Destination, type ServerAddress } from './server-address';
+import { MOVE_MILLISECONDS, type Status, type Uplink } from './uplink';
 
-type Options = Attempt['options'] & { protocol: ProtocolOption };
+/** A server that sends the client on this soon after the last one did is not left at full speed. */
+const HASTY_MOVE_MILLISECONDS = 1000;
 
-/** Keeps a connection open: when one drops it opens the next, after a growing pause. */
-export class Reconnector {
-  status: ConnectionStatus = 'reconnecting';
-  /** Present while connected. */
-  connection: WireConnection | undefined;
-  /** What a message gets while there is no connection. It is never kept for later. */
-  absence = expectedError('UNAVAILABLE', 'The client is not connected');
-  /** Resolves once the latest connection has ended, and its `Disconnected` has been heard. */
-  announced: Promise<void> = Promise.resolve();
+/** What a connection that is given up gets for its last bytes. */
+const LAST_BYTES_MILLISECONDS = 1000;
+
+interface Pauses {
+  delay: number;
+  maxDelay: number;
+}
+
+function notConnected({ code, message, data }: MessageError): MessageError {
+  return expectedError(code, `The client is not connected: ${message}`, data);
+}
+
+/** `undefined` for a client that does not reconnect. */
+export function pausesOf({ reconnect = true }: ConnectOptions, report: Report): Pauses | undefined {
+  const pauses = typeof reconnect === 'object' ? reconnect : {};
+  checkOptions('reconnect', pauses, ['delay', 'maxDelay'], report);
+  return reconnect ? withLimits({ delay: 100, maxDelay: 10_000 }, pauses) : undefined;
+}
+
+/**
+ * Keeps a connection open. When one drops it opens the next after a growing pause, and when its
+ * server is going away, at once.
+ */
+export class Reconnector implements Uplink {
   readonly #dials: Record<string, Dial>;
-  readonly #address: Address;
-  readonly #options: Options;
+  readonly #address: ServerAddress;
+  readonly #options: ClientOptions;
   readonly #endpoint: Endpoint;
-  readonly #pauses: { delay: number; maxDelay: number } | undefined;
+  readonly #status: Status;
+  readonly #pauses: Pauses | undefined;
+  readonly #outbox: Outbox;
+  readonly #stopped = new Cancellation();
+  /** The one that new messages go to. */
+  #current: WireConnection | undefined;
+  /** With those on which earlier messages still run. */
+  readonly #connections = new Map<WireConnection, { link: Link; ended: Promise<void> }>();
   #failures = 0;
+  #movedAt = -Infinity;
   #timer: ReturnType<typeof setTimeout> | undefined;
-  #giveUp: (() => void) | undefined;
-  #lastTold: string | undefined;
 
-  constructor(dials: Record<string, Dial>, address: Address, options: Options, endpoint: Endpoint) {
+  constructor(
+    dials: Record<string, Dial>,
+    address: ServerAddress,
+    options: ClientOptions,
+    endpoint: Endpoint,
+    status: Status,
+  ) {
     this.#dials = dials;
     this.#address = address;
     this.#options = options;
     this.#endpoint = endpoint;
-    const { reconnect = true } = options;
-    const pauses = typeof reconnect === 'object' ? reconnect : {};
-    checkOptions('reconnect', pauses, ['delay', 'maxDelay'], endpoint.report);
-    this.#pauses = reconnect ? withLimits({ delay: 100, maxDelay: 10_000 }, pauses) : undefined;
+    this.#status = status;
+    this.#pauses = pausesOf(options, endpoint.report);
+    this.#outbox = new Outbox(endpoint, this.#pauses !== undefined);
+  }
+
+  get caller(): Caller {
+    return this.#outbox.caller;
   }
 
   /** Rejects with a `MessageError` if it cannot connect, and with any other for a mistake. */
-  async open(): Promise<void> {
-    const [{ timeout }, renewing] = [this.#options, this.#renew()];
-    // A request for a token that hangs would otherwise end the trying for good.
-    if (!(await finishesWithin(renewing, timeout))) {
-      const problem = `Cannot connect: no address or headers were given within ${timeout} ms`;
-      throw newsworthy(new MessageError('TIMEOUT', problem));
-    }
-    const { url, headers } = await renewing;
-    if (this.status === 'closed') return;
-    const transport = transportOf(url);
-    const option = checkedOption(this.#options.protocol, transport);
-    const peer: Peer = {
-      transport,
-      remoteAddress: url.hostname || undefined,
-      headers: {},
-      url: url.pathname + url.search || undefined,
-      isServer: true,
-    };
-    await new Promise<void>((resolve, reject) => {
-      let protocol: Protocol | undefined;
-      let isOver = false;
-      const settle = (): boolean => {
-        const wasOpen = !isOver && this.status !== 'closed';
-        if (wasOpen) clearTimeout(this.#timer);
-        isOver = true;
-        return wasOpen;
-      };
-      const fail = (reason: string | MessageError): void => {
-        if (!settle()) return;
-        this.#giveUp?.();
-        const { code, message, data } =
-          typeof reason === 'string' ? expectedError('UNAVAILABLE', reason) : reason;
-        const error = new MessageError(
-          code,
-          `Cannot connect to ${url.protocol}//${url.host}: ${message}`,
-          data,
-        );
-        reject(typeof reason === 'string' ? error : newsworthy(error));
-      };
-      const attempt: Attempt = {
-        url,
-        headers,
-        options: this.#options,
-        peer,
-        get protocol(): Protocol {
-          return (protocol ??= protocolFor(option, peer));
-        },
-        renew: () => this.#renew(),
-        fail,
-        succeed: (makeLink) => {
-          if (isOver || this.status === 'closed') return;
-          try {
-            const connection = this.#connect(makeLink(), attempt);
-            settle();
-            this.#giveUp = undefined;
-            this.#begin(connection);
-            resolve();
-          } catch (error) {
-            fail(describeCause(error));
-          }
-        },
-      };
-      this.#timer = setTimeout(() => fail(`No answer came within ${timeout} ms`), timeout);
-      try {
-        this.#giveUp = (this.#dials[url.protocol.slice(0, -1)] as Dial)(attempt);
-      } catch (error) {
-        fail(describeCause(error));
-      }
-    });
-  }
-
-  /** Makes no further connection. The present one is the caller's to end. */
-  stop(reason?: MessageError): void {
-    if (this.status === 'closed') return;
-    clearTimeout(this.#timer);
-    this.connection = undefined;
-    this.#tell('closed', reason);
-    this.#giveUp?.();
-  }
-
-  async #renew(): ReturnType<Attempt['renew']> {
-    const [address, { headers }] = [this.#address, this.#options];
-    const url = parseAddress(
-      typeof address === 'function' ? await address() : address,
-      Object.keys(this.#dials),
+  async open(given?: Destination): Promise<void> {
+    const destination = given ?? (await this.#address.askInTime(Object.keys(this.#dials)));
+    const dial = this.#dials[destination.url.protocol.slice(0, -1)] as Dial;
+    const client = { options: this.#options, endpoint: this.#endpoint };
+    await tryToConnect(dial, destination, client, this.#stopped, (link, codec) =>
+      this.#begin(link, codec),
     );
-    const given: Headers | undefined = typeof headers === 'function' ? await headers() : headers;
-    return { url, headers: given };
   }
 
-  #connect(link: ClientLink, { protocol, peer }: Attempt): WireConnection {
-    const { pingInterval } = this.#options;
-    if (pingInterval && !link.exchanges && !link.ping && !protocol.control?.({ type: 'ping' })) {
-      throw new TypeError('pingInterval needs a protocol whose control has a ping');
+  async handedOver(): Promise<void> {
+    while (this.#outbox.moving && this.#outbox.hasNotified) await this.#outbox.moving;
+  }
+
+  async close(deadline: Deadline): Promise<void> {
+    const reason = expectedError('UNAVAILABLE', 'The client is closing');
+    this.#outbox.proceed(true);
+    this.#stop(reason.message);
+    for (const connection of this.#connections.keys()) connection.drain(reason);
+    if (
+      await deadline.isMetBy(Promise.all([...this.#connections.values()].map(({ ended }) => ended)))
+    )
+      return;
+    for (const [connection, { link }] of this.#connections) {
+      connection.abandon();
+      setTimeout(() => link.destroy(), LAST_BYTES_MILLISECONDS).unref?.();
+      if (link.unsentBytes > 0 && link.isBackedUp && this.#outbox.hasNotified)
+        this.#endpoint.report(warning(`${OUT_OF_TIME}, so notifications may not have been sent.`));
     }
-    const openedAt = performance.now();
-    let onAnnounced!: () => void;
-    this.announced = new Promise((resolve) => (onAnnounced = resolve));
-    const connection: WireConnection = new WireConnection(this.#endpoint, link, protocol, peer, {
-      weigh: () => undefined,
-      onAnnounced,
-      onDropped: (reason) => this.#onDropped(connection, reason, performance.now() - openedAt),
-    });
-    return connection;
   }
 
-  #begin(connection: WireConnection): void {
+  #begin(link: ClientLink, codec: Codec): void {
     const { front, pingInterval } = this.#options;
-    this.connection = connection;
-    // Tells the server that its calls may carry meta.
-    if (front) connection.control({ type: 'pong' });
-    connection.open();
-    if (pingInterval && !connection.link.exchanges) watchForSilence(connection, pingInterval);
-    this.#tell('connected', undefined);
+    if (pingInterval && !link.ping && !codec.hasWord('ping'))
+      throw new TypeError('pingInterval needs a protocol whose control has a ping');
+    const openedAt = performance.now();
+    let onEnded!: () => void;
+    const ended = new Promise<void>((resolve) => (onEnded = resolve));
+    const connection: WireConnection = new WireConnection(codec, link, {
+      caller: this.caller,
+      onDrain: () => this.#outbox.proceed(),
+      onGoingAway: (framesTaken) => this.#move(connection, framesTaken),
+      onDropped: (reason, isRefusal) => {
+        stopWatching?.();
+        return this.#onDropped(connection, reason, isRefusal, performance.now() - openedAt);
+      },
+      onEnded: () => (this.#connections.delete(connection), onEnded()),
+    });
+    const stopWatching = pingInterval ? watchForSilence(link, connection, pingInterval) : undefined;
+    this.#current = connection;
+    this.#connections.set(connection, { link, ended });
+    this.#outbox.open(connection, () => {
+      // Tells the server that its calls may carry meta.
+      if (front) connection.writer.control({ type: 'pong' });
+      connection.open();
+      this.#status.tell('connected');
+    });
+  }
+
+  #move(connection: WireConnection, framesTaken: number): void {
+    if (!this.#pauses || connection.writer.codec.peer.transport === 'stdio') return;
+    connection.writer.goodbye(goingAwayError(framesTaken));
+    if (connection !== this.#current) return;
+    const [now, reason] = [performance.now(), closingError()];
+    const isHasty = now - this.#movedAt < HASTY_MOVE_MILLISECONDS;
+    [this.#current, this.#movedAt] = [undefined, now];
+    this.#outbox.beginMove(framesTaken);
+    if (!isHasty) this.#failures = 0;
+    if (isHasty) this.#tryLater(this.#pauses, reason);
+    else this.#try(this.#pauses);
+    this.#status.tell('reconnecting', reason);
   }
 
   /** Returns what the calls that were cut short get. */
-  #onDropped(connection: WireConnection, reason: MessageError, lifetime: number): MessageError {
-    const { farewell, peer } = connection;
-    // On TCP a refusal comes as the first and last word on a connection that is already open.
-    const isRefusal = farewell !== undefined && connection.received === 1;
+  #onDropped(
+    connection: WireConnection,
+    reason: MessageError,
+    isRefusal: boolean,
+    lifetime: number,
+  ): MessageError {
     const { code, data } = isRefusal || isFinal(reason) ? reason : expectedError('UNAVAILABLE', '');
     const lost = expectedError(code, `The connection dropped: ${reason.message}`, data);
-    if (this.connection !== connection) return lost;
-    this.connection = undefined;
-    this.absence = expectedError(code, `The client is not connected: ${reason.message}`, data);
-    if (!this.#pauses || peer.transport === 'stdio' || isFinal(reason)) this.stop(reason);
+    if (connection !== this.#current) return lost;
+    this.#current = undefined;
+    this.#outbox.refuse(notConnected(expectedError(code, reason.message, data)), lost);
+    this.#outbox.dropNotifications('The connection dropped');
+    if (!this.#pauses || connection.writer.codec.peer.transport === 'stdio' || isFinal(reason))
+      this.#stop(reason.message, reason);
     else {
       // A server that accepts and then hangs up must not be asked again at full speed.
       if (lifetime > this.#pauses.maxDelay) this.#failures = 0;
-      this.#tryLater(this.#pauses);
-      this.#tell('reconnecting', reason);
+      this.#tryLater(this.#pauses, expectedError(code, reason.message, data));
+      this.#status.tell('reconnecting', reason);
     }
     return lost;
   }
 
-  #tryLater(pauses: { delay: number; maxDelay: number }): void {
-    const onFailure = (error: unknown): void => {
-      if (this.status === 'closed') return;
-      const isOurs = error instanceof MessageError;
-      const reason = isOurs ? error : expectedError('UNAVAILABLE', describeCause(error));
-      this.absence = expectedError(
-        reason.code,
-        `The client is not connected: ${reason.message}`,
-        reason.data,
-      );
-      if (isFinal(reason)) return this.stop(reason);
-      this.#tryLater(pauses);
+  #try(pauses: Pauses): void {
+    this.open().catch((error: unknown) => {
+      if (this.#stopped.aborted) return;
+      const reason = isMessageError(error)
+        ? error
+        : expectedError('UNAVAILABLE', describeCause(error));
+      if (isFinal(reason)) {
+        this.#outbox.refuse(notConnected(reason));
+        return this.#stop(reason.message, reason);
+      }
+      this.#tryLater(pauses, reason);
       // That the server is still away is no news. That it refuses, or that no token could be had, is.
-      if ((!isOurs || news.has(error)) && reason.message !== this.#lastTold)
-        this.#tell('reconnecting', reason);
-    };
-    this.#timer = setTimeout(
-      () => void this.open().catch(onFailure),
-      backoff(this.#failures++, pauses),
-    );
+      if (isNews(error) && reason.message !== this.#status.reason?.message)
+        this.#status.tell('reconnecting', reason);
+    });
   }
 
-  #tell(status: ConnectionStatus, reason: MessageError | undefined): void {
-    const { onStatus } = this.#options;
-    this.status = status;
-    this.#lastTold = reason?.message;
-    runReported(
-      () => (reason ? onStatus?.(status, reason) : onStatus?.(status)),
-      this.#endpoint.report,
-    );
+  #tryLater(pauses: Pauses, reason: MessageError): void {
+    const pause = backoff(this.#failures++, pauses);
+    const isNear = performance.now() + pause < this.#movedAt + MOVE_MILLISECONDS;
+    if (!isNear || !this.#outbox.moving) this.#outbox.refuse(notConnected(reason));
+    this.#timer = setTimeout(() => this.#try(pauses), pause);
   }
-}
 
-/** The errors that say more than that the server is away. */
-const news = new WeakSet<MessageError>();
-
-function newsworthy(error: MessageError): MessageError {
-  news.add(error);
-  return error;
+  /** Makes no further connection. */
+  #stop(why: string, reason?: MessageError): void {
+    if (this.#stopped.aborted) return;
+    clearTimeout(this.#timer);
+    this.#stopped.abort();
+    this.#current = undefined;
+    if (this.#outbox.moving) this.#outbox.refuse(expectedError('UNAVAILABLE', why));
+    this.#outbox.dropNotifications(why);
+    this.#status.tell('closed', reason);
+  }
 }

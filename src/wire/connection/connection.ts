@@ -1,268 +1,285 @@
+import { Cancellation } from '../../core/cancellation';
+import { finishesWithin } from '../../core/deadline';
 import type { Session } from '../../core/messages/context';
-import { show, type Id } from '../../core/messages/id';
 import { expectedError, internalError, type MessageError } from '../../core/messages/message-error';
-import type { Bytes, Frame } from '../framing/framing';
-import { tooLarge } from '../limits';
-import type { Control, Peer, Protocol } from '../protocol';
-import { Caller } from './caller';
-import { encodeControl } from './encoding';
-import { Ending } from './ending';
-import type { ConnectionHandle } from './handle';
-import { Lifetime } from './lifetime';
-import type { Endpoint, Link, Owner, Reply } from './link';
-import { receive, receiveOne } from './receive';
-import { Responder } from './responder';
+import { cancelledError } from '../../core/messages/refusals';
+import { failure } from '../../core/messages/response';
+import type { Caller } from '../calls/caller';
+import { closingError, OUT_OF_TIME } from '../calls/closing';
+import type { Codec } from '../calls/codec';
+import type { Work } from '../calls/open-calls';
+import { Responder, type ResponderOwner } from '../calls/responder';
+import { GoingAway } from './going-away';
+import type { HandleOwner } from './handle';
+import { Lifecycle, type Closer } from './lifecycle';
+import type { Link, LinkEvents } from './link';
+import { Receiver } from './receiver';
+import { Sender } from './sender';
+import { Visit } from './visit';
+import { Writer } from './writer';
 
 /** Reading goes on until this much waits, so that a cancellation or a goodbye is still seen. */
 const MOST_WAITING_BYTES = 256 * 1024;
 
-export const CLOSING = 'The server is closing';
+/** How long cancelled calls get for their answers, which a slow hook may hold up. */
+const LAST_ANSWERS_MILLISECONDS = 400;
 
-/** Joins a link and a protocol to a dispatcher. It serves a server's end and a client's alike. */
-export class WireConnection {
-  readonly endpoint: Endpoint;
-  readonly link: Link;
-  readonly protocol: Protocol;
-  readonly peer: Peer;
-  readonly owner: Owner;
-  readonly responder: Responder;
-  readonly ending = new Ending(this);
-  isClosed = false;
-  /** Whether the other end has shown that it knows our extensions. */
-  isPigeonhole: boolean;
-  /** What the other end said last without naming a call, which is why it is about to hang up. */
-  farewell: MessageError | undefined = undefined;
-  /** The replies that wait for the rest of their batches. */
-  batchBytes = 0;
-  /** How many frames have come. */
-  received = 0;
-  readonly #lifetime: Lifetime;
-  readonly #reply: Reply;
-  #caller: Caller | undefined;
-  /** Why the other end can answer nothing more. */
-  #silence: MessageError | undefined;
+/** Whoever made a connection. */
+export interface Owner {
+  /** A client's caller, through which the connection's handlers speak too. */
+  readonly caller?: Caller;
+  /** Its `heldBytes` may have grown. */
+  weigh?(): void;
+  /** The other end has read what it was behind on. */
+  onDrain?(): void;
+  /** The server runs no call after so many frames. */
+  readonly onGoingAway?: (framesTaken: number) => void;
+  /** The link is gone. Returns what the calls that were cut short get. */
+  onDropped?(reason: MessageError, isRefusal: boolean): MessageError;
+  /** All that it accepted has ended. `rest` is there while handlers that nobody waits for run on. */
+  onEnded(rest: Promise<unknown> | undefined): void;
+}
 
-  constructor(
-    endpoint: Endpoint,
-    link: Link,
-    protocol: Protocol,
-    peer: Peer,
-    owner: Owner,
-    fields?: object,
-  ) {
-    this.endpoint = endpoint;
-    this.link = link;
-    this.protocol = protocol;
-    this.peer = peer;
-    this.owner = owner;
-    this.isPigeonhole = peer.isServer === true;
-    this.responder = new Responder(this);
-    this.#lifetime = new Lifetime(this, fields);
-    this.#reply = link.exchanges?.reply ?? ((frame): void => this.#write(frame));
+/**
+ * Joins a link and a protocol to a dispatcher, at a server's end or a client's. It makes the parts
+ * and holds the ways to end, each of which drains or closes its lifecycle. No frame passes through
+ * it: one goes from the link to the receiver, then the responder, then the writer.
+ */
+export class WireConnection implements LinkEvents, Closer, ResponderOwner, HandleOwner {
+  readonly writer: Writer;
+  readonly #link: Link;
+  readonly #owner: Owner;
+  readonly #lifecycle: Lifecycle = new Lifecycle(this);
+  readonly #sender: Sender;
+  readonly #visit: Visit;
+  readonly #responder: Responder;
+  readonly #goingAway: GoingAway;
+  readonly #receiver: Receiver;
+  /** Aborts when a close stops waiting for the notifications too. */
+  readonly #abandoned = new Cancellation();
+
+  constructor(codec: Codec, link: Link, owner: Owner, sessionFields?: object) {
+    const lifecycle = this.#lifecycle;
+    const writer = (this.writer = new Writer(codec, link, this));
+    this.#link = link;
+    this.#owner = owner;
+    this.#sender = new Sender(writer, this, owner.caller);
+    this.#visit = new Visit(this.#sender, this, sessionFields);
+    this.#responder = new Responder(codec, this.#visit, writer, this, lifecycle);
+    this.#goingAway = new GoingAway(writer, lifecycle);
+    this.#receiver = new Receiver(writer, {
+      lifecycle,
+      responder: this.#responder,
+      sender: this.#sender,
+      goingAway: this.#goingAway,
+      events: this,
+      onGoingAway: owner.onGoingAway,
+    });
   }
 
   get session(): Session {
-    return this.#lifetime.session;
+    return this.#visit.session;
   }
 
-  get handle(): ConnectionHandle | undefined {
-    return this.#lifetime.handle;
-  }
-
-  get caller(): Caller {
-    if (this.#caller) return this.#caller;
-    this.#caller = new Caller(this);
-    if (this.#silence) this.#caller.fail(this.#silence);
-    return this.#caller;
-  }
-
-  get callerIfAny(): Caller | undefined {
-    return this.#caller;
+  get work(): Work {
+    return this.#responder.work;
   }
 
   /** What the other end makes this one hold: half-read, waiting and unsent. */
   get heldBytes(): number {
-    const { link, responder, batchBytes } = this;
-    return (
-      link.halfReadBytes +
-      link.unsentBytes +
-      responder.heldBytes +
-      batchBytes +
-      this.#lifetime.heldBytes
-    );
+    const waiting = this.#responder.heldBytes;
+    if (this.#lifecycle.state === 'closed') return waiting;
+    return waiting + this.#link.halfReadBytes + this.writer.heldBytes + this.#visit.heldBytes;
+  }
+
+  get owesAnswers(): boolean {
+    return this.work.answerable > 0;
   }
 
   get takesPushes(): boolean {
-    return !this.ending.isOver && !this.ending.isPutOut;
+    return this.writer.isOpen && !this.#lifecycle.ending?.isDismissal;
   }
 
-  /** Whether reading must go on, because an answer, an item or a credit may be on its way. */
-  get isExpecting(): boolean {
-    return this.#caller?.calls.isWaiting === true || this.responder.hasStreams;
+  get hasMoved(): boolean {
+    return this.#goingAway.isAcknowledged;
   }
 
-  /** Past this, reading pauses. */
-  get mostWaitingBytes(): number {
-    return Math.max(this.isExpecting ? this.endpoint.limits.maxUnsentBytes : 0, MOST_WAITING_BYTES);
+  get isHeld(): boolean {
+    return this.#visit.starting !== undefined || (this.#link.isBackedUp && this.writer.isOpen);
+  }
+
+  get isDeadlocked(): boolean {
+    return this.#sender.isWaiting && this.#responder.waitingBytes > this.#mostWaitingBytes(true);
   }
 
   open(): void {
-    this.#lifetime.begin();
-    this.link.start(this);
+    // A listener may put the client out before `begin` has returned.
+    this.#lifecycle.owe(this);
+    const starting = this.#visit.begin();
+    this.#link.start(this.#receiver, this);
+    if (!starting) return this.#lifecycle.settle(this);
+    void starting.then(() => {
+      this.#responder.proceed();
+      this.#lifecycle.settle(this);
+    });
   }
 
-  // What a link tells.
+  // How fast it reads.
 
-  receive(frame: Bytes): void {
-    if (this.ending.isOver) return;
-    this.received++;
-    // An error that named no call was no farewell, if more follows.
-    this.farewell = undefined;
-    try {
-      receive(this, frame, this.#reply);
-    } catch (error) {
-      this.fault(error);
-    }
+  onBurden(): void {
+    const { codec, isBackedUp, heldBytes } = this.writer;
+    // An answer, an item or a credit may be on its way.
+    const isExpecting = this.#sender.isWaiting || this.#responder.hasStreams;
+    const most = this.#mostWaitingBytes(isExpecting);
+    // A client reads on though its server does not, or each could wait for the other.
+    const isBehind = isBackedUp && !codec.peer.isServer && (!isExpecting || heldBytes > most);
+    this.#link.setReading(this.#responder.waitingBytes <= most && !isBehind);
+    this.#owner.weigh?.();
   }
 
-  /** A frame over the limit is skipped if the protocol can refuse it alone. If not, this hangs up. */
-  onOversized(head: Bytes): void {
-    const limit = this.endpoint.limits.maxMessageBytes;
-    const decoded = this.protocol.oversized?.(head, this.peer, limit);
-    if (decoded) receiveOne(this, decoded, 0, this.#reply, false);
-    else this.ending.hangUp(this.refused(tooLarge('message', limit), 'size'));
+  /** This end has sent a call, so reading must go on for its answer. */
+  onCall(): void {
+    if (!this.#link.isReading) this.onBurden();
   }
 
   onDrain(): void {
-    this.#caller?.proceed();
-    this.responder.proceed();
-    this.adjustReading();
-    this.owner.weigh();
+    this.#owner.onDrain?.();
+    this.#responder.proceed();
+    this.onBurden();
   }
 
-  /** The other end has finished sending, but may still read. */
-  onInputEnd(): void {
+  // The ways to drain.
+
+  /** This end's server is closing. */
+  goAway(): void {
+    if (this.#lifecycle.state === 'open') this.#goingAway.announce(this.#receiver.received);
+    this.drain(closingError());
+  }
+
+  /** Takes no more calls, and hangs up once nothing is owed. */
+  drain(reason: MessageError): void {
+    this.#lifecycle.drain({ reason, isDismissal: false });
+  }
+
+  onInputEnd(patience: number): void {
     const reason = expectedError('UNAVAILABLE', 'The other side hung up');
-    this.#giveUpCalls(reason);
-    this.responder.cancelStreams('credited');
-    this.ending.finish(reason);
+    this.#lifecycle.drain({ reason, isDismissal: false }, patience);
+    this.#expectNothing(reason);
   }
 
-  /** `reason` counts only if neither end has given a better one. It may be told more than once. */
-  onClosed(reason: string | MessageError): void {
-    if (this.isClosed) return;
-    this.isClosed = true;
-    this.ending.onClosed();
-    const given = typeof reason === 'string' ? expectedError('UNAVAILABLE', reason) : reason;
-    const error = this.farewell ?? this.ending.reason ?? given;
-    if (!this.link.exchanges) this.#giveUpCalls(this.owner.onDropped?.(error) ?? dropped(error));
-    this.#lifetime.end(error.message);
+  /** What came before it is still answered. */
+  onBadInput(error: MessageError, kind: string): void {
+    if (this.#lifecycle.ending?.isDismissal) return;
+    this.#dismiss(this.writer.codec.refused(error, kind));
+    this.#expectNothing(expectedError('UNAVAILABLE', `The connection dropped: ${error.message}`));
   }
 
-  // What this end does.
-
-  /** Returns false if the link cannot take it. */
-  notify(id: Id, payload: unknown): boolean {
-    if (!this.takesPushes || this.link.exchanges?.reply) return false;
-    if (!this.protocol.send) return this.cannotPush() ?? false;
-    const isSent = this.caller.push(id, payload);
-    if (isSent) this.onPushed(id, payload);
-    return isSent;
+  /** Answers what is running and drops the rest, then says why. */
+  putOut(reason: MessageError): void {
+    if (!this.takesPushes) return;
+    this.#dismiss(reason);
+    this.#responder.refuseWaiting(reason);
+    this.#responder.dropWaiting();
+    // The handler that asks for this may be a stream's, which has yet to be listed.
+    queueMicrotask(() => {
+      this.#responder.cancelStreams(() => true);
+      this.#sender.endStreams(failure(cancelledError()));
+    });
   }
 
-  onPushed(id: Id, payload: unknown): void {
-    for (const observer of this.endpoint.backend?.observers ?? []) {
-      if (this.handle) observer.onPush?.(this.handle, id, payload);
-    }
+  /** A drain's deadline has passed. Calls are answered `CANCELLED`, and notifications run on. */
+  stopWaiting(): void {
+    this.#visit.stopStreams();
+    const answered = finishesWithin(this.#responder.cancelCalls(), LAST_ANSWERS_MILLISECONDS);
+    void answered.then(() => this.hangUp());
   }
 
-  cannotPush(): undefined {
-    return void this.endpoint.warn(
-      'no send',
-      () => 'A push is lost, since its protocol has no send: add one.',
-    );
+  /** The deadline of its server's or client's close has passed, so nothing more may start. */
+  abandon(): void {
+    this.#abandoned.abort();
+    this.#responder.dropWaiting(OUT_OF_TIME);
+    if (this.#lifecycle.state !== 'closed') this.stopWaiting();
   }
 
-  /** Writes what was not asked for. A peer that is too far behind is cut off instead. */
-  push(wrapped: Frame): boolean {
-    if (this.ending.isOver) return false;
-    const limit = this.endpoint.limits.maxUnsentBytes;
-    const fits = this.link.unsentBytes <= limit;
-    if (fits) this.link.write(wrapped);
-    else
-      this.ending.cutOff(
-        expectedError('OVERLOADED', `More than the limit of ${limit} bytes went unread`, { limit }),
-        'unread',
-      );
-    return fits;
+  hangUp(): void {
+    const { ending } = this.#lifecycle;
+    if (!this.writer.isOpen) return;
+    if (ending?.isDismissal) this.writer.goodbye(ending.reason);
+    this.#link.end(ending?.isDismissal ? ending.reason : undefined);
+    // Messages that waited for the peer to read need not any longer.
+    this.#responder.proceed();
   }
 
-  /** Returns whether the protocol has such a word. */
-  control(control: Control): boolean {
-    let frame: Frame | undefined;
-    this.guard(() => (frame = encodeControl(this, control)));
-    if (frame !== undefined && !this.ending.isOver) this.link.write(frame);
-    return frame !== undefined;
-  }
-
-  adjustReading(): void {
-    const { link } = this;
-    // A client reads on though its server does not, or each could wait for the other.
-    const isBehind = link.isBackedUp && !this.isExpecting && !this.peer.isServer;
-    link.setReading(this.responder.inbox.waitingBytes <= this.mostWaitingBytes && !isBehind);
-  }
-
-  onIdle(): void {
-    if (this.isClosed) this.#lifetime.onIdle();
-    else this.ending.onAnswered();
-  }
-
-  /** Tells the operator of a refusal that only the peer would otherwise learn of. */
-  refused(error: MessageError, kind: string, id?: unknown): MessageError {
-    this.endpoint.warn(kind, () => refusalNote(error, this.peer, id));
-    return error;
-  }
+  // The ways to close at once.
 
   /** A protocol that fails harms its own connection alone. */
-  fault(error: unknown): void {
-    this.endpoint.report(error);
-    // An HTTP client has no connection to end, so the one exchange fails.
-    if (this.peer.isServer && this.link.exchanges) this.farewell = internalError(error);
-    else this.ending.hangUp(internalError(error));
-  }
-
-  guard(usersCode: () => unknown): void {
-    try {
-      usersCode();
-    } catch (error) {
-      this.fault(error);
+  fail(error: unknown): void {
+    const reason = internalError(error);
+    this.writer.codec.endpoint.report(error);
+    if (this.writer.isOpen) {
+      this.writer.goodbye(reason);
+      this.#link.end(reason);
     }
+    this.#close(reason);
   }
 
-  #write(frame: Frame | undefined): void {
-    if (frame === undefined || this.ending.isOver) return;
-    try {
-      this.link.write(this.link.wrap(frame));
-    } catch (error) {
-      this.fault(error);
-    }
+  cutOff(error: MessageError, kind: string): void {
+    if (this.#lifecycle.state !== 'closed') this.writer.codec.refused(error, kind);
+    this.#close(error);
+    this.#link.destroy();
   }
 
-  #giveUpCalls(error: MessageError): void {
-    this.#silence ??= error;
-    this.#caller?.fail(error);
+  /** Its server holds too much, and must have all that waits here back. */
+  shed(error: MessageError): void {
+    this.cutOff(error, 'total');
+    this.#responder.dropWaiting(error.message);
   }
-}
 
-function dropped({ message }: MessageError): MessageError {
-  return expectedError('UNAVAILABLE', `The connection dropped: ${message}`);
-}
+  /** `given` counts only if neither end has told a better reason. */
+  onClosed(given: MessageError): void {
+    this.#close(this.#receiver.farewell ?? this.#lifecycle.ending?.reason ?? given);
+  }
 
-export function refusalNote(
-  error: MessageError,
-  peer: Pick<Peer, 'transport' | 'remoteAddress'>,
-  id?: unknown,
-): string {
-  const what = id === undefined ? '' : `, message ${show(id)}`;
-  return `${error.message} (${error.code} on ${peer.transport}, ${peer.remoteAddress ?? 'no address'}${what}).`;
+  #close(reason: MessageError): void {
+    if (!this.#lifecycle.close()) return;
+    const { farewell, received } = this.#receiver;
+    // On TCP a refusal comes as the first and last word on a connection that is already open.
+    const lost = this.#owner.onDropped?.(reason, farewell !== undefined && received === 1);
+    this.#sender.giveUp(
+      lost ?? expectedError('UNAVAILABLE', `The connection dropped: ${reason.message}`),
+    );
+    this.#goingAway.stopWaiting();
+    void this.#leave(reason);
+  }
+
+  async #leave({ message }: MessageError): Promise<void> {
+    const abandoned = new Promise<void>((resolve) => this.#abandoned.listen(resolve));
+    const lastMessages = (): Promise<void> => Promise.race([this.work.ended(), abandoned]);
+    const announced = this.#visit.end(message, lastMessages);
+    void this.#responder.cancelCalls();
+    queueMicrotask(() => this.#responder.proceed());
+    await announced;
+    await lastMessages();
+    if (this.#abandoned.aborted) this.#responder.dropWaiting(OUT_OF_TIME);
+    void this.work.ended().then(() => this.#visit.dispose());
+    this.#owner.onEnded(this.work.rest());
+  }
+
+  #dismiss(reason: MessageError): void {
+    const { messageTimeout } = this.writer.codec.endpoint.limits;
+    this.#lifecycle.drain({ reason, isDismissal: true }, messageTimeout);
+  }
+
+  /** No answer or credit can come any longer. */
+  #expectNothing(reason: MessageError): void {
+    this.#sender.giveUp(reason);
+    this.#responder.cancelStreams(({ window }) => window !== undefined);
+    this.#goingAway.stopWaiting();
+  }
+
+  /** Past this, reading pauses. */
+  #mostWaitingBytes(isExpecting: boolean): number {
+    const { maxUnsentBytes } = this.writer.codec.endpoint.limits;
+    return Math.max(isExpecting ? maxUnsentBytes : 0, MOST_WAITING_BYTES);
+  }
 }

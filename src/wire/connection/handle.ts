@@ -1,15 +1,14 @@
 import type { CallOptions } from '../../core/messages/connection';
 import { checkedId } from '../../core/messages/definition';
-import { show } from '../../core/messages/id';
-import { expectedError } from '../../core/messages/message-error';
+import { show, type Id } from '../../core/messages/id';
+import { expectedError, type MessageError } from '../../core/messages/message-error';
 import { checkRoom } from '../../core/messages/rooms';
 import { checkCallOptions } from '../../core/options';
 import type { Broadcast, Member } from '../../core/rooms/local-rooms';
-import type { Frame } from '../framing/framing';
-import type { WireConnection } from './connection';
-import { encodeMessage, isSendersFault } from './encoding';
-
-export const CALL_OPTIONS = ['meta', 'signal', 'timeout', 'trace'];
+import { CALL_OPTIONS } from '../calls/caller';
+import type { Endpoint } from '../calls/endpoint';
+import { frameOfBroadcast } from './broadcast';
+import type { Sender } from './sender';
 
 const NO_ROOMS: ReadonlySet<string> = new Set();
 
@@ -23,24 +22,26 @@ function randomText(): string {
   );
 }
 
-/** A room's push as one protocol wrote it, and as each kind of link wrapped that. */
-interface Encoded {
-  /** Two servers may share a protocol, and yet differ in what size they allow. */
-  limit: number;
-  frame: Frame | undefined;
-  wrapped: Map<object, Frame | undefined>;
+export interface HandleOwner {
+  readonly takesPushes: boolean;
+  /** Whether the client has a newer connection, which gets the pushes of its rooms. */
+  readonly hasMoved: boolean;
+  putOut(reason: MessageError): void;
+  onBurden(): void;
 }
 
 /** What a handler knows as `context.connection`. */
 export class ConnectionHandle implements Member {
   readonly id = `${(machine ??= randomText())}-${(++count).toString(36)}`;
-  readonly #wire: WireConnection;
+  readonly #sender: Sender;
+  readonly #owner: HandleOwner;
   #rooms: Set<string> | undefined;
   #roomBytes = 0;
   #hasLeft = false;
 
-  constructor(wire: WireConnection) {
-    this.#wire = wire;
+  constructor(sender: Sender, owner: HandleOwner) {
+    this.#sender = sender;
+    this.#owner = owner;
   }
 
   get rooms(): ReadonlySet<string> {
@@ -51,44 +52,53 @@ export class ConnectionHandle implements Member {
     return this.#roomBytes;
   }
 
-  notify(id: unknown, payload?: unknown): boolean {
-    return this.#wire.notify(checkedId('notify', id), payload);
+  get #endpoint(): Endpoint {
+    return this.#sender.line.codec.endpoint;
+  }
+
+  notify(target: unknown, payload?: unknown): boolean {
+    const id = checkedId('notify', target);
+    const isSent = this.#owner.takesPushes && this.#sender.notify(id, payload);
+    if (isSent) this.#onPushed(id, payload);
+    return isSent;
   }
 
   dispatch(id: unknown, payload?: unknown, options?: CallOptions): Promise<never> {
-    checkCallOptions('dispatch', options, CALL_OPTIONS, this.#wire.endpoint.report);
-    return this.#wire.caller.call(id, payload, options) as Promise<never>;
+    checkCallOptions('dispatch', options, CALL_OPTIONS, this.#endpoint.report);
+    return this.#sender.call(id, payload, options) as Promise<never>;
   }
 
   stream(id: unknown, payload?: unknown, options?: CallOptions): AsyncIterableIterator<never> {
-    checkCallOptions('stream', options, ['meta', 'signal'], this.#wire.endpoint.report);
-    return this.#wire.caller.stream(id, payload, options) as AsyncIterableIterator<never>;
+    checkCallOptions('stream', options, ['meta', 'signal'], this.#endpoint.report);
+    return this.#sender.stream(id, payload, options) as AsyncIterableIterator<never>;
   }
 
   join(room: string): void {
-    const { endpoint, owner } = this.#wire;
     if (this.rooms.has(checkRoom(room)) || this.#hasLeft) return;
-    const limit = endpoint.limits.maxRooms;
+    const limit = this.#endpoint.limits.maxRooms;
     if (this.rooms.size >= limit) {
       const problem = `The connection is in its limit of ${limit} rooms`;
-      throw this.#wire.refused(expectedError('OVERLOADED', problem, { limit }), 'rooms');
+      throw this.#sender.line.codec.refused(
+        expectedError('OVERLOADED', problem, { limit }),
+        'rooms',
+      );
     }
     (this.#rooms ??= new Set()).add(room);
     this.#roomBytes += room.length;
-    endpoint.backend?.localRooms.join(room, this);
-    owner.weigh();
+    this.#endpoint.backend?.localRooms.join(room, this);
+    this.#owner.onBurden();
   }
 
   leave(room: string): void {
     if (!this.#rooms?.delete(checkRoom(room))) return;
     this.#roomBytes -= room.length;
-    this.#wire.endpoint.backend?.localRooms.leave(room, this);
+    this.#endpoint.backend?.localRooms.leave(room, this);
   }
 
   close(reason = 'The other side closed the connection'): void {
     if (typeof reason !== 'string')
       throw new TypeError(`The reason is ${show(reason)}: give text.`);
-    this.#wire.ending.putOut(expectedError('UNAVAILABLE', reason, { reconnect: false }));
+    this.#owner.putOut(expectedError('UNAVAILABLE', reason, { reconnect: false }));
   }
 
   /** For good: a later `join` does nothing. */
@@ -98,48 +108,14 @@ export class ConnectionHandle implements Member {
   }
 
   deliver(broadcast: Broadcast): void {
-    const wire = this.#wire;
-    if (!wire.takesPushes) return;
-    const { link } = wire;
-    const encoded = this.#encoded(broadcast);
-    const frame = encoded.wrapped.get(link.wrapping) ?? this.#wrap(encoded, broadcast);
-    if (frame !== undefined && wire.push(frame)) wire.onPushed(broadcast.id, broadcast.payload);
+    if (!this.#owner.takesPushes || this.#owner.hasMoved) return;
+    const { line } = this.#sender;
+    const frame = frameOfBroadcast(broadcast, line);
+    if (frame !== undefined && line.push(frame)) this.#onPushed(broadcast.id, broadcast.payload);
   }
 
-  #encoded(broadcast: Broadcast): Encoded {
-    const { protocol, endpoint } = this.#wire;
-    const limit = endpoint.limits.maxMessageBytes;
-    const made = broadcast.encoded.get(protocol) as Encoded[] | undefined;
-    if (made) for (const each of made) if (each.limit === limit) return each;
-    const encoded = { limit, frame: this.#encode(broadcast), wrapped: new Map() };
-    broadcast.encoded.set(protocol, [...(made ?? []), encoded]);
-    return encoded;
-  }
-
-  #encode(broadcast: Broadcast): Frame | undefined {
-    const { id, payload } = broadcast;
-    const encode = (): Frame => encodeMessage(this.#wire, { id, payload });
-    // A member whose protocol has no `send` is no fault of the sender's, but must not go unnoticed.
-    return this.#wire.protocol.send ? this.#guarded(encode, broadcast) : this.#wire.cannotPush();
-  }
-
-  #wrap({ frame, wrapped }: Encoded, broadcast: Broadcast): Frame | undefined {
-    const { link } = this.#wire;
-    if (frame === undefined || wrapped.has(link.wrapping)) return undefined;
-    wrapped.set(
-      link.wrapping,
-      this.#guarded(() => link.wrap(frame), broadcast),
-    );
-    return wrapped.get(link.wrapping);
-  }
-
-  #guarded(encode: () => Frame, broadcast: Broadcast): Frame | undefined {
-    try {
-      return encode();
-    } catch (error) {
-      if (isSendersFault(error)) broadcast.problem ??= error;
-      else this.#wire.endpoint.report(error);
-      return undefined;
-    }
+  #onPushed(id: Id, payload: unknown): void {
+    for (const observer of this.#endpoint.backend?.observers ?? [])
+      observer.onPush?.(this, id, payload);
   }
 }

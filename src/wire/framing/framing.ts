@@ -39,6 +39,12 @@ export function isFrame(value: unknown): value is Frame {
   return ArrayBuffer.isView(value) && (value as Uint8Array).BYTES_PER_ELEMENT === 1;
 }
 
+/** A frame may wait to be sent, and by then users' code may have written the next into its buffer. */
+export function copyOf(frame: Frame): Frame {
+  if (typeof frame === 'string') return frame;
+  return globalThis.Buffer?.from(frame) ?? new Uint8Array(frame);
+}
+
 /** For what users' code gave and is refused: were it async, its rejection would end the process. */
 export function dropPromise(given: unknown): void {
   if (isThenable(given)) Promise.resolve(given).catch(() => undefined);

@@ -5,8 +5,8 @@ import { checkOptions } from '../../core/options';
 import { JSON_LINES } from '../framing/framing';
 import { fieldReader, isRecord, lostInJson, toJson, UnwritableValue } from '../json';
 import { plainResponse, responseFromJson } from '../plain-response';
-import type { Decoded, Protocol } from '../protocol';
-import { parseJson } from './json-text';
+import { CAN_MOVE, type Decoded, type Protocol } from '../protocol';
+import { checkExactIntegers, noted, parseJson, withMoveMark } from './json-text';
 
 /** Each is a dotted path into the object, as in `d.type`. */
 interface EnvelopeFields {
@@ -15,6 +15,8 @@ interface EnvelopeFields {
   payload: string;
   /** The field that ties an answer to its message. Without it, nothing is answered. */
   replyTo?: string | undefined;
+  /** Reads an integer past 2^53, which a number would round, as the text of its digits. */
+  exactIntegers?: boolean | undefined;
 }
 
 export const NO_ANSWERS = 'This envelope has no replyTo, so no call is answered: use notify';
@@ -34,8 +36,9 @@ function withValueAt(record: Fields, [key = '', ...rest]: string[], value: unkno
  * const protocol = envelope({ id: 'op', payload: 'd', replyTo: 'seq' });
  */
 export function envelope(fields: EnvelopeFields): Protocol {
-  checkOptions('envelope', fields, ['id', 'payload', 'replyTo']);
-  const { id: idPath, payload: payloadPath, replyTo: replyPath } = { ...fields };
+  checkOptions('envelope', fields, ['id', 'payload', 'replyTo', 'exactIntegers']);
+  const { id: idPath, payload: payloadPath, replyTo: replyPath, exactIntegers } = { ...fields };
+  checkExactIntegers(exactIntegers);
   const paths = { id: idPath, payload: payloadPath, replyTo: replyPath ?? 'none' };
   for (const [name, path] of Object.entries(paths)) {
     if (typeof path === 'string' && path !== '' && (path !== '.' || name === 'payload')) continue;
@@ -79,13 +82,13 @@ export function envelope(fields: EnvelopeFields): Protocol {
     framing: JSON_LINES,
     contentType: 'application/json',
     decode(frame, peer) {
-      const parsed = parseJson(frame, peer);
+      const parsed = parseJson(frame, peer, exactIntegers);
       if (!parsed || parsed.error) return parsed;
-      if (isRecord(parsed.value)) return read(parsed.value);
+      if (isRecord(parsed.value)) return noted(read(parsed.value), parsed);
       return { error: expectedError('INVALID_PAYLOAD', 'The message is not a JSON object') };
     },
     reply,
-    send({ id, payload, meta, callId }) {
+    send({ id, payload, meta, callId, [CAN_MOVE]: canMove }) {
       if (meta)
         throw new UnwritableValue('An envelope has no place for meta: put it in the payload');
       if (callId !== undefined && replyPath === undefined) {
@@ -98,7 +101,8 @@ export function envelope(fields: EnvelopeFields): Protocol {
       const whole =
         payloadPath === '.' ? { ...head, ...(payload as Fields) } : put(head, payloadPath, payload);
       // Put in again, so that no field of the payload can pass for them.
-      return toJson(put(put(whole, idPath, id), replyPath, callId));
+      const json = toJson(put(put(whole, idPath, id), replyPath, callId));
+      return canMove ? withMoveMark(json) : json;
     },
     goodbye: (error) => reply(failure(error)),
     filler: ' ',

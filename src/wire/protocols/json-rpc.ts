@@ -4,7 +4,7 @@ import { JSON_LINES, type Bytes } from '../framing/framing';
 import { isRecord, lostInJson, toJson } from '../json';
 import { tooLarge } from '../limits';
 import type { Peer, Protocol } from '../protocol';
-import { parseJson, parseNumbersAsText, type Parsed } from './json-text';
+import { parseJson, withMoveMark, type Parsed } from './json-text';
 import { rpcProtocol, type RpcCodec, type RpcOptions } from './rpc';
 import type { RequestId } from './rpc-reader';
 
@@ -30,10 +30,11 @@ function parseWithExactIds(frame: Bytes, peer: Peer): Parsed {
   const { value } = parsed;
   const hasRounded = (message: unknown): boolean => isRounded(idHolder(message)?.id);
   if (!(Array.isArray(value) ? value.some(hasRounded) : hasRounded(value))) return parsed;
-  const texts = [parseNumbersAsText(frame, peer)].flat();
+  const texts = [(parseJson(frame, peer, true) as { value: unknown }).value].flat();
   [value].flat().forEach((message, index) => {
-    const [holder, digits] = [idHolder(message), idHolder(texts[index])?.id as string];
-    if (holder && isRounded(holder.id) && /^-?\d{1,40}$/.test(digits)) holder.id = BigInt(digits);
+    const [holder, digits] = [idHolder(message), idHolder(texts[index])?.id];
+    const isExact = typeof digits === 'string' && /^-?\d{1,40}$/.test(digits);
+    if (holder && isRounded(holder.id) && isExact) holder.id = BigInt(digits);
   });
   return parsed;
 }
@@ -51,7 +52,7 @@ function paramsText(params: unknown): string {
 const JSON_CODEC: RpcCodec = {
   parse: parseWithExactIds,
   reply: (id, member, value) => `{"jsonrpc":"2.0","id":${idText(id)},"${member}":${toJson(value)}}`,
-  request(id, method, params) {
+  request(id, method, params, canMove) {
     const head = id === undefined ? '{"jsonrpc":"2.0"' : `{"jsonrpc":"2.0","id":${idText(id)}`;
     const text =
       params === undefined
@@ -59,7 +60,8 @@ const JSON_CODEC: RpcCodec = {
         : method === 'rpc.item'
           ? paramsText(params)
           : toJson(params);
-    return `${head},"method":${toJson(method)}${text === undefined ? '' : `,"params":${text}`}}`;
+    const json = `${head},"method":${toJson(method)}${text === undefined ? '' : `,"params":${text}`}}`;
+    return canMove ? withMoveMark(json) : json;
   },
   isStructured(payload) {
     if (typeof payload === 'string' || typeof payload === 'number') return false;

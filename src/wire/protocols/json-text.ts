@@ -1,6 +1,7 @@
+import { show } from '../../core/messages/id';
 import { expectedError, type MessageError } from '../../core/messages/message-error';
 import { decodeUtf8 } from '../json';
-import type { Peer } from '../protocol';
+import type { Decoded, IncomingMessage, Peer } from '../protocol';
 
 /** The charset of an HTTP body, where it is not UTF-8. */
 export function charsetOf(type: unknown): string | undefined {
@@ -24,29 +25,63 @@ export function textOf(frame: Uint8Array, peer: Peer): string | MessageError {
 }
 
 export type Parsed =
-  | { value: unknown; error?: undefined }
+  | { value: unknown; error?: undefined; canMove?: boolean; isRounded?: boolean }
   /** `replyTo` names the request that could not be read, and `callId` the answer. */
   | { error: MessageError; replyTo?: number | string | bigint | undefined; callId?: number }
   | undefined;
 
-/** Gives `undefined` for a blank line. */
-export function parseJson(frame: Uint8Array, peer: Peer): Parsed {
+/** Passes on to a message what parsing has learnt of its frame. */
+export function noted<ReplyTo>(
+  decoded: Decoded<ReplyTo>,
+  { canMove, isRounded }: Pick<IncomingMessage, 'canMove' | 'isRounded'>,
+): Decoded<ReplyTo> {
+  if (canMove && 'id' in decoded) decoded.canMove = true;
+  if (isRounded && 'id' in decoded) decoded.isRounded = true;
+  return decoded;
+}
+
+/** Every JSON reader passes over it, so a server that does not know the mark sees none. */
+const MOVE_MARK = '\t';
+
+/** Marks a client's message, to ask the server to say when it is going away. */
+export function withMoveMark(json: string): string {
+  return json + MOVE_MARK;
+}
+
+// With the digits spelt out and not counted, V8 skips through a text instead of trying each place.
+const MANY_DIGITS = new RegExp('\\d'.repeat(16));
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+
+/** Valid JSON, with each integer that a number cannot be trusted to hold turned into text. */
+function withLargeIntegersQuoted(json: string): string {
+  const isLarge = (token: string): boolean =>
+    /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token));
+  if (!MANY_DIGITS.test(json)) return json;
+  return json.replace(STRING_OR_NUMBER, (token) => (isLarge(token) ? `"${token}"` : token));
+}
+
+/** Gives `undefined` for a blank line. With `isExact`, an integer past 2^53 is read as text. */
+export function parseJson(frame: Uint8Array, peer: Peer, isExact = false): Parsed {
   const text = textOf(frame, peer);
   if (typeof text !== 'string') return { error: text };
   // Trimming takes a byte-order mark too.
-  const trimmed = text.trim();
-  if (trimmed === '' && (peer.transport === 'tcp' || peer.transport === 'stdio')) return undefined;
+  const json = text.trim();
+  if (json === '' && (peer.transport === 'tcp' || peer.transport === 'stdio')) return undefined;
   try {
-    return { value: JSON.parse(trimmed) };
+    const value: unknown = JSON.parse(json);
+    const canMove = text.endsWith(MOVE_MARK);
+    // Our client wrote its integers from numbers, so they are read as those numbers.
+    const exact = canMove && !isExact ? json : withLargeIntegersQuoted(json);
+    const isRounded = exact.length !== json.length;
+    if (isRounded && isExact) return { value: JSON.parse(exact), canMove, isRounded: false };
+    return { value, canMove, isRounded };
   } catch {
     return { error: expectedError('INVALID_PAYLOAD', 'The message is not valid JSON') };
   }
 }
 
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
-
-/** The same JSON with each number as its text, for the integers that `JSON.parse` rounds. */
-export function parseNumbersAsText(frame: Uint8Array, peer: Peer): unknown {
-  const quoted = (token: string): string => (token[0] === '"' ? token : `"${token}"`);
-  return JSON.parse((textOf(frame, peer) as string).trim().replace(STRING_OR_NUMBER, quoted));
+/** Refuses a value of the option `exactIntegers` that would be taken for true or false by chance. */
+export function checkExactIntegers(given: unknown): void {
+  if (given === undefined || typeof given === 'boolean') return;
+  throw new TypeError(`exactIntegers is ${show(given)}: give true or false.`);
 }

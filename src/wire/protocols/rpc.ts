@@ -3,8 +3,15 @@ import { failure } from '../../core/messages/response';
 import { checkOptions } from '../../core/options';
 import type { Bytes, Frame } from '../framing/framing';
 import { tooManyInBatch } from '../limits';
-import type { Control, DecodeLimits, OutgoingMessage, Peer, Protocol } from '../protocol';
-import type { Parsed } from './json-text';
+import {
+  CAN_MOVE,
+  type Control,
+  type DecodeLimits,
+  type OutgoingMessage,
+  type Peer,
+  type Protocol,
+} from '../protocol';
+import { noted, type Parsed } from './json-text';
 import { numbered, PARSE_ERROR, RpcErrors } from './rpc-errors';
 import { CANCEL, invalidRequest, readRpc, type RequestId } from './rpc-reader';
 
@@ -20,8 +27,8 @@ export interface RpcCodec {
   parse(frame: Bytes, peer: Peer, limits: DecodeLimits): Parsed;
   /** The object `{ jsonrpc, id, [member]: value }`. */
   reply(id: RequestId, member: 'result' | 'error', value: unknown): Frame;
-  /** The object `{ jsonrpc, id?, method, params? }`. */
-  request(id: RequestId | undefined, method: string, params: unknown): Frame;
+  /** The object `{ jsonrpc, id?, method, params? }`, with the encoding's mark if `canMove`. */
+  request(id: RequestId | undefined, method: string, params: unknown, canMove?: boolean): Frame;
   /** Whether a payload is written as an object or an array. Throws if it cannot be written at all. */
   isStructured(payload: unknown): boolean;
 }
@@ -43,13 +50,14 @@ export function rpcProtocol(
   const dialect = { errors, cancelMethod };
 
   /** Plain JSON-RPC wherever that can say it all; an extension method only where it cannot. */
-  const send = ({ id, payload, meta, callId, verb, window }: OutgoingMessage): Frame => {
+  const send = (message: OutgoingMessage): Frame => {
+    const { id, payload, meta, callId, verb, window, [CAN_MOVE]: canMove } = message;
     const method = String(id);
     const isReserved = method.startsWith('rpc.') || method === CANCEL || method === cancelMethod;
     const fits = payload === undefined || codec.isStructured(payload);
     return fits && !verb && !meta && !isReserved
-      ? codec.request(callId, method, payload)
-      : codec.request(callId, `rpc.${verb ?? 'dispatch'}`, { id, payload, meta, window });
+      ? codec.request(callId, method, payload, canMove)
+      : codec.request(callId, `rpc.${verb ?? 'dispatch'}`, { id, payload, meta, window }, canMove);
   };
   const control = (word: Control<RequestId>): Frame => {
     switch (word.type) {
@@ -80,11 +88,11 @@ export function rpcProtocol(
       if (parsed.error)
         return { error: numbered(parsed.error, PARSE_ERROR), replyTo: parsed.replyTo ?? null };
       const [{ value }, isFromServer] = [parsed, peer.isServer === true];
-      if (!Array.isArray(value)) return readRpc(value, dialect, isFromServer);
+      if (!Array.isArray(value)) return noted(readRpc(value, dialect, isFromServer), parsed);
       if (value.length === 0) return invalidRequest('The batch is empty');
       if (value.length > limits.maxBatch)
         return { error: tooManyInBatch(limits.maxBatch), replyTo: null };
-      return value.map((message) => readRpc(message, dialect, isFromServer));
+      return value.map((message) => noted(readRpc(message, dialect, isFromServer), parsed));
     },
     reply: (response, id) =>
       response.ok

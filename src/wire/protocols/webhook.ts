@@ -5,13 +5,15 @@ import type { Awaitable } from '../../core/messages/thenable';
 import { checkOptions } from '../../core/options';
 import { lostInJson, toJson } from '../json';
 import type { Peer, Protocol } from '../protocol';
-import { parseJson, textOf, type Parsed } from './json-text';
+import { checkExactIntegers, noted, parseJson, textOf, type Parsed } from './json-text';
 
 interface WebhookOptions<Body> {
   /** Finds the id of a delivery. `undefined` stands for one that nobody handles. */
   id(headers: IncomingHttpHeaders, body: Body): Id | string[] | undefined;
   /** Checks the signature. Anything but `true` refuses the delivery. */
   verify?: ((rawBody: Buffer, headers: IncomingHttpHeaders) => Awaitable<boolean>) | undefined;
+  /** Reads an integer past 2^53, which a number would round, as the text of its digits. */
+  exactIntegers?: boolean | undefined;
 }
 
 const STATUSES = new Map([
@@ -48,13 +50,16 @@ function errorBody({ code, message, data }: MessageError): string {
 export function webhook<Body = Record<string, Id | undefined>>(
   options: WebhookOptions<Body>,
 ): Protocol {
-  checkOptions('webhook', options, ['id', 'verify']);
-  const { verify } = { ...options };
+  checkOptions('webhook', options, ['id', 'verify', 'exactIntegers']);
+  const { verify, exactIntegers } = { ...options };
+  checkExactIntegers(exactIntegers);
   if (typeof options?.id !== 'function' || ('verify' in options && typeof verify !== 'function')) {
     throw new TypeError('webhook takes id, and verify if it is given, as functions.');
   }
   return {
     transport: 'http',
+    // Many senders never deliver twice.
+    outlastsSender: true,
     contentType: 'application/json',
     ...(verify && { verify: (frame, { headers }) => verify(frame, headers) }),
     decode(frame, peer) {
@@ -63,12 +68,12 @@ export function webhook<Body = Record<string, Id | undefined>>(
       );
       // curl calls any body a form, and no form starts as JSON does.
       const isJson = !isForm || frame[0] === 0x7b || frame[0] === 0x5b;
-      const parsed = isJson ? parseJson(frame, peer) : parseForm(frame, peer);
+      const parsed = isJson ? parseJson(frame, peer, exactIntegers) : parseForm(frame, peer);
       if (!parsed || parsed.error) return parsed;
       if (parsed.value === null)
         return { error: expectedError('INVALID_PAYLOAD', 'The body is null') };
       const id = options.id(peer.headers, parsed.value as Body);
-      if (isId(id)) return { id, payload: parsed.value, replyTo: true };
+      if (isId(id)) return noted({ id, payload: parsed.value, replyTo: true }, parsed);
       return {
         error: expectedError('UNKNOWN_MESSAGE', 'The delivery names no event'),
         replyTo: true,

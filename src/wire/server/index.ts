@@ -1,5 +1,5 @@
 import type { Protocol as AnyProtocol } from '../protocol';
-import type { ConnectionRequest } from './peer';
+import type { ConnectionRequest } from './admission/peer';
 
 export { lengthPrefixed, lines, type Framing } from '../framing/framing';
 export { envelope } from '../protocols/envelope';

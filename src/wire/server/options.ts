@@ -2,27 +2,20 @@ import type { Server as HttpServer } from 'node:http';
 import type { Server as HttpsServer } from 'node:https';
 import type { TlsOptions } from 'node:tls';
 import { getHeapStatistics } from 'node:v8';
+import { backendOf } from '../../core/dispatch/backend';
 import type { FrontController } from '../../core/dispatch/front-controller';
 import { idOf, type Target } from '../../core/messages/definition';
 import { show } from '../../core/messages/id';
 import { checkOptions, type Optional } from '../../core/options';
-import { CONNECTION_LIMITS, withLimits, type ConnectionLimits } from '../limits';
+import { throttled } from '../../core/report';
+import { CONNECTION_LIMITS, withLimits } from '../limits';
 import type { Peer, ProtocolOption } from '../protocol';
 import { checkedOption } from '../protocols/choose';
 import { jsonRpc } from '../protocols/json-rpc';
-import type { Authenticate } from './authenticate';
-import type { ServerSettings } from './clients';
+import type { Authenticate } from './admission/authenticate';
+import type { ConnectionRequest } from './admission/peer';
+import type { Limits, ServerSettings } from './admission/settings';
 import { openRpcDocument } from './openrpc';
-import type { ConnectionRequest } from './peer';
-
-export interface Limits extends ConnectionLimits {
-  /** Connections at once; on HTTP, requests. Default: 10,000. */
-  maxConnections: number;
-  /** Half-read, waiting and unsent bytes of all connections. Default: a quarter of the heap's limit. */
-  maxTotalBytes: number;
-  /** Milliseconds between WebSocket pings. A peer has as long to answer. Default: 30,000. */
-  pingInterval: number;
-}
 
 export const DEFAULT_LIMITS = {
   ...CONNECTION_LIMITS,
@@ -31,7 +24,9 @@ export const DEFAULT_LIMITS = {
 };
 
 /** The options of `requestListener` and `fetchHandler`. */
-export interface HandlerOptions extends Optional<Limits> {
+export interface HandlerOptions extends Optional<Omit<Limits, 'pingInterval'>> {
+  /** Milliseconds between WebSocket pings, or `false` for none. A peer has as long to answer. Default: 30,000. */
+  pingInterval?: number | false | undefined;
   /** The wire format, or a function that makes one for each connection. The default is `jsonRpc()`. */
   protocol?: ProtocolOption<ConnectionRequest> | undefined;
   /**
@@ -95,6 +90,7 @@ export function settingsOf(
   known: string[],
   transport: Peer['transport'],
 ): ServerSettings {
+  const backend = backendOf(front);
   checkOptions(owner, options, known, () => {
     const stray = Object.keys(options).find((name) => !known.includes(name));
     throw new TypeError(
@@ -113,9 +109,17 @@ export function settingsOf(
   }
   const { discover, authenticate, protocol = jsonRpc() } = options;
   if (typeof discover === 'object') checkOptions('discover', discover, ['title', 'version']);
+  const { pingInterval } = options;
   const maxTotalBytes = Math.floor(getHeapStatistics().heap_size_limit / 4);
   return {
-    limits: withLimits({ ...DEFAULT_LIMITS, maxTotalBytes }, options),
+    backend,
+    timeout: 30_000,
+    report: backend.report,
+    warn: throttled(backend.report),
+    limits: withLimits(
+      { ...DEFAULT_LIMITS, maxTotalBytes },
+      { ...options, pingInterval: pingInterval === false ? undefined : pingInterval },
+    ),
     protocol: checkedOption(protocol, transport),
     authenticate,
     isOrdered: options.ordered === true,

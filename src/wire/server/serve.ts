@@ -1,19 +1,18 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { closeTimeout } from '../../core/deadline';
-import { backendOf } from '../../core/dispatch/backend';
 import type { FrontController } from '../../core/dispatch/front-controller';
-import { Disconnected } from '../../core/messages/connection';
-import type { CloseOptions } from '../../core/messages/dispatcher';
 import { parseAddress, transportOf } from '../address';
-import { handleFetch } from '../transports/fetch';
-import { handleRequest, httpTransport } from '../transports/http';
-import { httpSettings, type HttpSettings } from '../transports/http-exchange';
-import type { Listener } from '../transports/listener';
-import { listenStdio } from '../transports/stdio';
-import { listenTcp } from '../transports/tcp';
-import { listenWeb } from '../transports/web-server';
-import { webSocketTransport } from '../transports/websocket';
-import { Clients } from './clients';
+import { Clients } from './admission/clients';
+import { originCheck } from './admission/origin';
+import { closable, type Closable } from './closable';
+import { httpSettings, type HttpSettings } from './http/exchange';
+import { handleFetch } from './http/fetch-port';
+import { handleRequest } from './http/node-port';
+import { httpTransport } from './listeners/http';
+import type { Listener } from './listeners/listener';
+import { listenStdio } from './listeners/stdio';
+import { listenTcp } from './listeners/tcp';
+import { listenWeb } from './listeners/web-server';
+import { webSocketTransport } from './listeners/websocket';
 import {
   HANDLER_OPTIONS,
   SERVE_OPTIONS,
@@ -21,14 +20,6 @@ import {
   type HandlerOptions,
   type ServeOptions,
 } from './options';
-import { originCheck } from './origin';
-
-interface Closable {
-  /** Resolves once the server has closed: by `close`, or on stdio when the input has ended. */
-  readonly closed: Promise<void>;
-  /** Stops intake and sends the outstanding replies. The front controller stays open. */
-  close(options?: CloseOptions): Promise<void>;
-}
 
 export interface Server extends Closable {
   /** The address, with the port that was really opened. */
@@ -67,43 +58,16 @@ function refuseMisfits(url: URL, { server, tls, subprotocols }: ServeOptions): v
 }
 
 function startListening(url: URL, clients: Clients, options: ServeOptions): Promise<Listener> {
-  const { server, tls, origins = [], credentials = false, subprotocols } = options;
+  const { server, tls, origins = [], credentials = false } = options;
   const transport = transportOf(url);
   if (transport === 'stdio') return listenStdio(clients);
   if (transport === 'tcp') return listenTcp(url, clients, tls);
-  const checkOrigin = originCheck(origins, !!server);
+  const checkOrigin = originCheck(origins, !!server, clients.settings);
   const web =
     transport === 'ws'
-      ? webSocketTransport(clients, checkOrigin, subprotocols)
-      : httpTransport(httpSettings(clients, checkOrigin, credentials));
+      ? webSocketTransport(clients, checkOrigin, options)
+      : httpTransport(httpSettings(clients, checkOrigin, credentials), !server);
   return listenWeb(url, web, clients, server, tls);
-}
-
-function closable(clients: Clients, listener?: Listener): Closable {
-  const { backend } = clients;
-  let markClosed: () => void;
-  const closed = new Promise<void>((resolve) => (markClosed = resolve));
-  const drain = async (timeout: number): Promise<void> => {
-    stopListening();
-    listener?.stop();
-    await clients.close(timeout);
-    listener?.release();
-    markClosed();
-  };
-  const close = async (options?: CloseOptions): Promise<void> => {
-    const timeout = closeTimeout(options, backend.report);
-    const asking = backend.callers(closed);
-    if (!clients.isClosing) void drain(timeout);
-    const callers = await asking;
-    // A handler cannot wait for its own reply, so it waits for the others' alone.
-    await (callers.size > 0 && clients.serves(callers) ? clients.othersEnded(callers) : closed);
-  };
-  // Once the front controller has closed, no listener could be told that its connections have ended.
-  const stopListening = backend.onClose(() => {
-    if (!clients.isClosing && backend.hasListeners(Disconnected.id)) void drain(closeTimeout({}));
-    return backend.hasListeners(Disconnected.id) ? closed : undefined;
-  });
-  return { closed, close };
 }
 
 /**
@@ -118,12 +82,8 @@ export async function serve(
   address: string | URL,
   options: ServeOptions = {},
 ): Promise<Server> {
-  const backend = backendOf(front);
   const url = parseAddress(address, SCHEMES);
-  const clients = new Clients(
-    backend,
-    settingsOf('serve', front, options, SERVE_OPTIONS, transportOf(url)),
-  );
+  const clients = new Clients(settingsOf('serve', front, options, SERVE_OPTIONS, transportOf(url)));
   refuseMisfits(url, options);
   const listener = await startListening(url, clients, options);
   const server = { url: listener.url, ...closable(clients, listener) };
@@ -136,13 +96,10 @@ function handlerSettings(
   front: FrontController,
   options: HandlerOptions,
 ): HttpSettings {
-  const clients = new Clients(
-    backendOf(front),
-    settingsOf(owner, front, options, HANDLER_OPTIONS, 'http'),
-  );
+  const clients = new Clients(settingsOf(owner, front, options, HANDLER_OPTIONS, 'http'));
   return httpSettings(
     clients,
-    originCheck(options.origins ?? [], true),
+    originCheck(options.origins ?? [], true, clients.settings),
     options.credentials ?? false,
   );
 }

@@ -1,10 +1,17 @@
+import type { Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
-import { expectedError, isMessageError } from '../../core/messages/message-error';
-import type { WireConnection } from '../connection/connection';
-import { dropPromise, isFrame, lines, type Frame, type Framing } from '../framing/framing';
+import {
+  expectedError,
+  isMessageError,
+  type MessageError,
+} from '../../core/messages/message-error';
+import type { Codec } from '../calls/codec';
+import type { FrameListener, LinkEvents } from '../connection/link';
+import { copyOf, dropPromise, isFrame, lines, type Frame, type Framing } from '../framing/framing';
 import { HEAD_BYTES, Splitter, type FrameSink } from '../framing/splitter';
 import type { Peer, Protocol } from '../protocol';
 import { SocketLink } from './socket-link';
+import { reasonOf } from './sockets';
 
 /** Any page can make a browser send a request to a port, and its body would pass for a frame. */
 const HTTP_REQUEST =
@@ -12,8 +19,30 @@ const HTTP_REQUEST =
 
 const DEFAULT_FRAMING = lines();
 
-export function framingOf(protocol: Protocol, peer: Peer): Framing {
+function framingOf(protocol: Protocol, peer: Peer): Framing {
   return protocol.framing ?? protocol.framingFor?.(peer) ?? DEFAULT_FRAMING;
+}
+
+/** Why a client is not let in, as bytes, if its protocol has a way to say it. */
+export function lastWords(
+  codec: Codec | undefined,
+  { error }: { error: MessageError },
+): Frame | undefined {
+  const frame = codec?.goodbye(error);
+  try {
+    return codec && frame !== undefined
+      ? framed(frame, framingOf(codec.protocol, codec.peer))
+      : undefined;
+  } catch (cause) {
+    return void codec?.endpoint.report(cause);
+  }
+}
+
+function framed(frame: Frame, framing: Framing): Frame {
+  const wrapped = framing.wrap ? framing.wrap(frame) : frame;
+  if (isFrame(wrapped)) return wrapped === frame ? frame : copyOf(wrapped);
+  dropPromise(wrapped);
+  throw new TypeError("The framing's wrap gave no frame: return text or bytes.");
 }
 
 export interface ByteStream {
@@ -22,46 +51,61 @@ export interface ByteStream {
   /** What says 'close', exactly once. */
   events: { once(event: 'close', listener: () => void): unknown };
   write(bytes: Uint8Array): unknown;
-  /** Closes once what was written has gone. */
+  /** Tells the other end that nothing follows what was written. */
   end(): void;
   destroy(): void;
-  /** The input has ended, while answers may still be owed. */
-  onInputEnd?(connection: WireConnection): void;
+  /** The milliseconds that answers get once the input has ended. The default is no limit. */
+  patience?: number | undefined;
+}
+
+export function streamOf(socket: Socket): ByteStream {
+  return {
+    input: socket,
+    output: socket,
+    events: socket,
+    write: (bytes) => socket.write(bytes),
+    end: () => void socket.end(),
+    destroy: () => void socket.destroy(),
+  };
 }
 
 /** One connection over a stream of bytes, as TCP and stdio are, at either end. */
 export class ByteStreamLink extends SocketLink implements FrameSink {
   readonly wrapping: Framing;
   readonly #stream: ByteStream;
-  #splitter!: Splitter;
+  readonly #splitter: Splitter;
+  #frames!: FrameListener;
   #isFirst = true;
+  #hasEnded = false;
 
-  constructor(stream: ByteStream, framing: Framing) {
-    super(stream.output);
-    this.wrapping = framing;
+  constructor(stream: ByteStream, { protocol, peer, endpoint: { limits } }: Codec) {
+    super(stream.output, { limits, isClient: peer.isServer === true });
+    const headBytes = protocol.oversized ? HEAD_BYTES : 0;
+    this.wrapping = framingOf(protocol, peer);
     this.#stream = stream;
+    this.#splitter = new Splitter(this.wrapping, limits.maxMessageBytes, headBytes, this);
   }
 
   get halfReadBytes(): number {
-    return this.#splitter?.heldBytes ?? 0;
+    return this.#splitter.heldBytes;
   }
 
-  start(connection: WireConnection): void {
-    const { input, output, events } = this.#stream;
-    const { endpoint, protocol, peer } = connection;
-    const headBytes = protocol.oversized ? HEAD_BYTES : 0;
-    this.connection = connection;
-    this.#splitter = new Splitter(this.wrapping, endpoint.limits.maxMessageBytes, headBytes, this);
-    let reason = peer.isServer ? 'The server hung up' : 'The client hung up';
+  get isWritable(): boolean {
+    return !this.#hasEnded;
+  }
+
+  start(frames: FrameListener, events: LinkEvents): void {
+    const { input, output } = this.#stream;
+    [this.#frames, this.events] = [frames, events];
+    let reason = this.terms.isClient ? 'The server hung up' : 'The client hung up';
     const onData = (chunk: Buffer): void => this.#read(chunk);
     const onError = (error: NodeJS.ErrnoException): void => {
-      reason = error.message || `${error.code}`;
+      reason = reasonOf(error);
       this.destroy();
     };
-    events.once('close', () => {
+    this.#stream.events.once('close', () => {
       input.off('data', onData);
-      this.#splitter.stop();
-      this.onClosed(reason);
+      this.#stop(reason);
     });
     for (const stream of new Set([input, output])) stream.on('error', onError);
     input.on('data', onData).on('end', () => this.#onEnd());
@@ -71,34 +115,39 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
   }
 
   wrap(frame: Frame): Frame {
-    const wrapped = this.wrapping.wrap ? this.wrapping.wrap(frame) : frame;
-    if (isFrame(wrapped)) return wrapped;
-    dropPromise(wrapped);
-    throw new TypeError("The framing's wrap gave no frame: return text or bytes.");
+    return framed(frame, this.wrapping);
   }
 
-  end(): void {
-    this.#splitter?.stop();
-    this.flushBacklog();
+  override write(wrapped: Frame): void {
+    if (!this.#hasEnded) this.output.write(wrapped);
+  }
+
+  end(reason?: MessageError): void {
+    if (this.#hasEnded) return;
+    this.#hasEnded = true;
+    if (reason) this.#stopSplitting();
+    this.output.finish();
+    this.linger(reason !== undefined);
     this.#stream.end();
   }
 
   destroy(): void {
-    this.#splitter?.stop();
-    this.dropBacklog();
+    this.#hasEnded = true;
+    this.#splitter.stop();
+    this.output.drop();
     this.#stream.destroy();
   }
 
+  send([bytes]: Frame[]): void {
+    this.#stream.write(bytes as Uint8Array);
+  }
+
   onFrame(frame: Buffer): void {
-    if (!this.#isFirst || this.#isServed(frame)) this.connection.receive(frame);
+    if (!this.#isFirst || this.#isServed(frame)) this.#frames.onFrame(frame);
   }
 
   onOversized(head: Buffer): void {
-    if (!this.#isFirst || this.#isServed(head)) this.connection.onOversized(head);
-  }
-
-  protected send([bytes]: Frame[]): void {
-    this.#stream.write(bytes as Uint8Array);
+    if (!this.#isFirst || this.#isServed(head)) this.#frames.onOversized(head);
   }
 
   protected pause(isPaused: boolean): void {
@@ -109,7 +158,7 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
   #isServed(start: Buffer): boolean {
     this.#isFirst = false;
     if (!HTTP_REQUEST.test(start.toString('latin1', 0, HEAD_BYTES))) return true;
-    this.connection.ending.hangUp(
+    this.#onBroken(
       expectedError('INVALID_PAYLOAD', 'This port takes messages of its own, not HTTP'),
     );
     return false;
@@ -118,7 +167,7 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
   #read(chunk: Buffer): void {
     try {
       const hasProgressed = this.#splitter.push(chunk);
-      this.flush();
+      this.output.flush();
       this.afterRead(this.#splitter.isMidFrame, hasProgressed);
     } catch (error) {
       this.#onBroken(error);
@@ -132,18 +181,26 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
       this.#onBroken(error);
     }
     this.afterRead(false, true);
-    if (this.connection.peer.isServer) return this.onClosed('The server hung up');
-    this.connection.onInputEnd();
-    this.#stream.onInputEnd?.(this.connection);
+    if (!this.terms.isClient) this.events.onInputEnd(this.#stream.patience ?? Infinity);
+    // A server that has hung up still reads what is on its way.
+    else if (this.unsentBytes > 0) this.end();
+    else this.#stop('The server hung up');
   }
 
-  /** The stream cannot be followed any further, but what came before is still answered. */
   #onBroken(error: unknown): void {
-    const { connection } = this;
+    this.#stopSplitting();
+    if (isMessageError(error)) this.events.onBadInput(error, 'unreadable');
+    else this.events.fail(error);
+  }
+
+  #stopSplitting(): void {
     this.#splitter.stop();
     this.afterRead(false, true);
-    if (!isMessageError(error)) return connection.fault(error);
-    connection.ending.sayGoodbye(connection.refused(error, 'unreadable'));
-    connection.ending.finish(error, connection.endpoint.limits.messageTimeout);
+  }
+
+  #stop(reason: string): void {
+    this.#hasEnded = true;
+    this.#splitter.stop();
+    this.onClosed(expectedError('UNAVAILABLE', reason));
   }
 }

@@ -1,99 +1,55 @@
 import type { Writable } from 'node:stream';
 import type { MessageError } from '../../core/messages/message-error';
-import type { WireConnection } from '../connection/connection';
-import type { Link } from '../connection/link';
+import type { FrameListener, Link, LinkEvents } from '../connection/link';
 import type { Frame } from '../framing/framing';
-import { lateMessage, unreadReplies } from '../limits';
+import { lateMessage, unreadReplies, type ConnectionLimits } from '../limits';
+import { joined, SocketOutput, type OutputOwner } from './socket-output';
+import { GOODBYE_MILLISECONDS } from './sockets';
+import { Watch } from './watch';
 
-/** A peer that is this far behind is given nothing more until it has caught up. */
-const BACKED_UP_BYTES = 256 * 1024;
-
-// On a socket the system call is the main cost, so what one turn of the event loop writes is
-// gathered. It goes before the loop moves on, so a lone message waits for nothing. A longer burst
-// goes in parts, so that the other side works on one while we make the next.
-const MOST_GATHERED = 32;
-const MOST_GATHERED_BYTES = 64 * 1024;
-
-let unflushed: SocketLink[] = [];
-
-function flushAll(): void {
-  const links = unflushed;
-  unflushed = [];
-  for (const link of links) link.flush(true);
+/** What a link is held to. A client gives its server all the time that it takes. */
+export interface LinkTerms {
+  readonly limits: ConnectionLimits;
+  readonly isClient: boolean;
 }
 
-function joined(pieces: Frame[], isKept: boolean): Uint8Array {
-  if (pieces.every((piece) => typeof piece === 'string')) return Buffer.from(pieces.join(''));
-  if (pieces.length === 1 && !isKept) return pieces[0] as Uint8Array;
-  const parts = pieces.map((piece) => (typeof piece === 'string' ? Buffer.from(piece) : piece));
-  const size = parts.reduce((sum, part) => sum + part.length, 0);
-  // What waits in a socket must not hold on to a whole slab of the shared pool.
-  const bytes = isKept ? Buffer.allocUnsafeSlow(size) : Buffer.allocUnsafe(size);
-  let offset = 0;
-  for (const part of parts) {
-    bytes.set(part, offset);
-    offset += part.length;
-  }
-  return bytes;
-}
-
-/** What the links over Node's streams share: gathered writes, and limits of time in both directions. */
-export abstract class SocketLink implements Link {
+/** What the links over Node's streams share: their output, and their patience with the other end. */
+export abstract class SocketLink implements Link, OutputOwner {
   abstract readonly wrapping: object;
   abstract readonly halfReadBytes: number;
-  isBackedUp = false;
+  abstract readonly isWritable: boolean;
   isReading = true;
-  /** Set by any bytes that arrive, for whoever watches for silence. */
-  isAlive = true;
-  protected connection!: WireConnection;
-  readonly #output: Writable;
-  #gathered: Frame[] | undefined;
-  #gatheredBytes = 0;
-  /** Kept out of the socket, where dropping the peer would free it only in a later turn. */
-  #backlog: Frame[][] | undefined;
-  #backlogBytes = 0;
-  #isListed = false;
+  /** Grows whenever the other end has sent something, or read some of what it was behind on. */
+  signsOfLife = 0;
+  protected readonly terms: LinkTerms;
+  protected readonly output: SocketOutput;
+  protected events!: LinkEvents;
   #isMidMessage = false;
-  #readTimer: NodeJS.Timeout | undefined;
-  #writeTimer: NodeJS.Timeout | undefined;
+  #lateMessage: Watch | undefined;
+  #lingering: Watch | undefined;
 
-  constructor(output: Writable) {
-    this.#output = output;
+  constructor(stream: Writable, terms: LinkTerms) {
+    this.terms = terms;
+    this.output = new SocketOutput(stream, terms.limits, this);
   }
 
-  abstract start(connection: WireConnection): void;
+  abstract start(frames: FrameListener, events: LinkEvents): void;
   abstract wrap(frame: Frame): Frame;
   abstract end(reason?: MessageError): void;
   abstract destroy(): void;
-  protected abstract send(pieces: Frame[]): void;
+  abstract send(packed: Frame[]): void;
   protected abstract pause(isPaused: boolean): void;
 
   get unsentBytes(): number {
-    return this.#output.writableLength + this.#gatheredBytes + this.#backlogBytes;
+    return this.output.unsentBytes;
+  }
+
+  get isBackedUp(): boolean {
+    return this.output.isBackedUp;
   }
 
   write(wrapped: Frame): void {
-    const count = (this.#gathered ??= []).push(wrapped);
-    this.#gatheredBytes += wrapped.length;
-    if (count === MOST_GATHERED || this.#gatheredBytes >= MOST_GATHERED_BYTES) return this.flush();
-    if (this.#isListed) return;
-    this.#isListed = true;
-    if (unflushed.push(this) === 1) process.nextTick(flushAll);
-  }
-
-  flush(isTurnOver = false): void {
-    const pieces = this.#gathered;
-    if (isTurnOver) this.#isListed = false;
-    if (!pieces) return;
-    this.#gathered = undefined;
-    this.#gatheredBytes = 0;
-    if (!this.#output.writable) return;
-    const packed = this.pack(pieces);
-    if (this.isBackedUp) {
-      (this.#backlog ??= []).push(packed);
-      for (const { length } of packed) this.#backlogBytes += length;
-    } else this.send(packed);
-    this.afterWrite();
+    this.output.write(wrapped);
   }
 
   setReading(isReading: boolean): void {
@@ -103,99 +59,71 @@ export abstract class SocketLink implements Link {
     this.#timeReading();
   }
 
-  /** The gathered frames as what is written: by default, one buffer. */
-  protected pack(pieces: Frame[]): Frame[] {
-    return [joined(pieces, this.#output.writableLength > 0)];
+  pack(pieces: Frame[], isKept: boolean): Frame[] {
+    return [joined(pieces, isKept)];
   }
 
-  /** Hands everything to the socket, which is about to end. */
-  protected flushBacklog(): void {
-    this.flush();
-    if (this.#output.writable) this.#sendBacklog(Infinity);
+  onUnsent(): void {
+    this.events.onBurden();
   }
 
-  protected afterWrite(): void {
-    const unsent = this.#output.writableLength;
-    if (unsent === 0 || !this.connection || this.connection.isClosed) return;
-    const { endpoint, peer, owner } = this.connection;
-    const { messageTimeout } = endpoint.limits;
-    if (!this.isBackedUp && unsent >= this.#mark()) {
-      this.isBackedUp = true;
-      this.#output.once('drain', () => this.#onDrain());
-      if (!peer.isServer)
-        this.#writeTimer = setTimeout(() => this.#onUnread(), messageTimeout).unref();
-      this.connection.adjustReading();
-    }
-    owner.weigh();
+  onProgress(): void {
+    this.signsOfLife++;
+    if (!this.isBackedUp) this.events.onDrain();
+  }
+
+  onStall(): void {
+    if (!this.terms.isClient)
+      this.events.cutOff(unreadReplies(this.terms.limits.messageTimeout), 'unread');
+    else if (this.#lingering) this.destroy();
   }
 
   /** After each chunk of input: whether it left a message half-sent, and whether it completed any. */
   protected afterRead(isMidMessage: boolean, hasProgressed: boolean): void {
-    this.isAlive = true;
+    this.signsOfLife++;
     if (!isMidMessage && !this.#isMidMessage) return;
     this.#isMidMessage = isMidMessage;
-    if (hasProgressed) this.#readTimer?.refresh();
+    if (hasProgressed) this.#lateMessage?.refresh();
     this.#timeReading();
-    this.connection.owner.weigh();
+    this.events.onBurden();
   }
 
-  protected onClosed(reason: string | MessageError): void {
+  /**
+   * Waits for the other end to hang up too. To close sooner would answer its next bytes with a
+   * reset, which wipes out what it has yet to read. One that is sent away gets `messageTimeout` at most.
+   */
+  protected linger(isDismissal: boolean): void {
+    let [signs, latest] = [this.signsOfLife, Date.now() + this.terms.limits.messageTimeout];
+    this.#lingering ??= new Watch(GOODBYE_MILLISECONDS, () => {
+      const isStillSending = !isDismissal && (signs !== this.signsOfLife || !this.isReading);
+      signs = this.signsOfLife;
+      if (this.unsentBytes > 0) latest = Date.now() + this.terms.limits.messageTimeout;
+      else if (
+        !isStillSending &&
+        Date.now() >= Math.min(this.output.latestArrival, isDismissal ? latest : Infinity)
+      )
+        this.destroy();
+    });
+  }
+
+  protected onClosed(reason: MessageError): void {
     this.#isMidMessage = false;
-    this.dropBacklog();
-    clearTimeout(this.#readTimer);
-    clearTimeout(this.#writeTimer);
-    this.connection.onClosed(reason);
-  }
-
-  protected dropBacklog(): void {
-    this.#backlog = this.#gathered = undefined;
-    this.#backlogBytes = this.#gatheredBytes = 0;
-  }
-
-  #sendBacklog(mark: number): void {
-    let sent = 0;
-    for (const packed of this.#backlog ?? []) {
-      if (this.#output.writableLength >= mark) break;
-      for (const { length } of packed) this.#backlogBytes -= length;
-      this.send(packed);
-      sent++;
-    }
-    this.#backlog = sent < (this.#backlog?.length ?? 0) ? this.#backlog?.slice(sent) : undefined;
-  }
-
-  /** Never below the stream's own mark, since only past that does it promise a 'drain'. */
-  #mark(): number {
-    const { maxUnsentBytes } = this.connection.endpoint.limits;
-    return Math.max(
-      Math.min(BACKED_UP_BYTES, maxUnsentBytes / 2),
-      this.#output.writableHighWaterMark,
-    );
-  }
-
-  #onDrain(): void {
-    clearTimeout(this.#writeTimer);
-    this.isBackedUp = false;
-    this.#sendBacklog(this.#mark());
-    this.afterWrite();
-    if (!this.isBackedUp) this.connection.onDrain();
-  }
-
-  #onUnread(): void {
-    const { messageTimeout } = this.connection.endpoint.limits;
-    this.connection.ending.cutOff(unreadReplies(messageTimeout), 'unread');
+    this.output.drop();
+    this.#lateMessage?.stop();
+    this.#lingering?.stop();
+    this.events.onClosed(reason);
   }
 
   /** The time in which we do not read is not the peer's fault. */
   #timeReading(): void {
-    const { connection } = this;
-    if (this.#isMidMessage && this.isReading && !connection.peer.isServer) {
-      const { messageTimeout } = connection.endpoint.limits;
-      const onLate = (): void =>
-        connection.ending.hangUp(connection.refused(lateMessage(messageTimeout), 'late'));
-      this.#readTimer ??= setTimeout(onLate, messageTimeout).unref();
-    } else if (this.#readTimer) {
-      clearTimeout(this.#readTimer);
-      this.#readTimer = undefined;
+    const { limits, isClient } = this.terms;
+    if (this.#isMidMessage && this.isReading && !isClient) {
+      this.#lateMessage ??= new Watch(limits.messageTimeout, () =>
+        this.events.onBadInput(lateMessage(limits.messageTimeout), 'late'),
+      );
+    } else if (this.#lateMessage) {
+      this.#lateMessage.stop();
+      this.#lateMessage = undefined;
     }
   }
 }

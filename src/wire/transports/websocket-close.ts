@@ -1,4 +1,5 @@
 import { expectedError, type MessageError } from '../../core/messages/message-error';
+import { isFinal } from '../calls/closing';
 
 // What a WebSocket's close code and reason say, whatever protocol it carried.
 
@@ -13,11 +14,6 @@ const REASONS: Record<number, string> = {
   [GOING_AWAY]: 'The other side is closing',
   [TOO_BIG]: "A message was larger than the other side's limit",
 };
-
-/** Whether the other end asks not to be connected to again. */
-export function isFinal({ data }: MessageError): boolean {
-  return (data as { reconnect?: unknown } | null | undefined)?.reconnect === false;
-}
 
 /** A reason has room for 123 bytes. */
 export function closeArguments(

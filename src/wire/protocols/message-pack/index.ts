@@ -1,4 +1,5 @@
 import type { Frame, Framing } from '../../framing/framing';
+import { isRecord } from '../../json';
 import type { Protocol } from '../../protocol';
 import { rpcProtocol, type RpcCodec, type RpcOptions } from '../rpc';
 import type { RequestId } from '../rpc-reader';
@@ -26,12 +27,18 @@ const AFTER_LENGTH: Framing = {
 };
 
 const CODEC: RpcCodec = {
-  parse: (frame, _, { maxDepth }) => parseMessagePack(frame, maxDepth),
+  parse(frame, _, { maxDepth }) {
+    const parsed = parseMessagePack(frame, maxDepth);
+    if (parsed && !parsed.error && isRecord(parsed.value))
+      parsed.canMove = parsed.value.moves === true;
+    return parsed;
+  },
   reply(id, member, value) {
     if (value !== undefined) isStructured(value);
     return toMessagePack({ jsonrpc: '2.0', id, [member]: value ?? null });
   },
-  request: (id, method, params) => toMessagePack({ jsonrpc: '2.0', id, method, params }),
+  request: (id, method, params, canMove) =>
+    toMessagePack({ jsonrpc: '2.0', id, method, params, moves: canMove || undefined }),
   isStructured,
 };
 

@@ -37,6 +37,12 @@ function preparedBigInt(value: bigint): unknown {
   return extension(EXTENSIONS.bigInt, data);
 }
 
+/** msgpackr would write a whole number past 32 bits as a float. A BigInt it writes as an integer. */
+function preparedNumber(value: number): unknown {
+  const isWide = value >= 2 ** 32 || value < -(2 ** 31);
+  return isWide && Number.isSafeInteger(value) ? BigInt(value) : value;
+}
+
 function preparedArray(items: Iterable<unknown>, depth: number): unknown {
   const parts: unknown[] = [];
   for (const item of items) parts.push(prepared(item, depth + 1) ?? null);
@@ -76,6 +82,7 @@ function standIn(value: unknown): unknown {
 function prepared(given: unknown, depth: number): unknown {
   const value = standIn(given);
   if (typeof value === 'bigint') return preparedBigInt(value);
+  if (typeof value === 'number') return preparedNumber(value);
   if (typeof value === 'function' || typeof value === 'symbol') return undefined;
   if (typeof value !== 'object' || value === null) return value;
   if (depth > MOST_DEPTH) throw new Error(`it holds itself, or is over ${MOST_DEPTH} levels deep`);

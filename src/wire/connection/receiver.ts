@@ -1,0 +1,110 @@
+import type { Id } from '../../core/messages/id';
+import type { MessageError } from '../../core/messages/message-error';
+import { failure, type MessageResponse } from '../../core/messages/response';
+import { framesTaken } from '../calls/closing';
+import type { Outlet } from '../calls/codec';
+import { readDecoded, readFrame, type Recipient } from '../calls/frame-reader';
+import type { Responder } from '../calls/responder';
+import type { Bytes } from '../framing/framing';
+import { tooLarge } from '../limits';
+import type { Control, IncomingMessage } from '../protocol';
+import type { GoingAway } from './going-away';
+import type { Lifecycle } from './lifecycle';
+import type { FrameListener, LinkEvents } from './link';
+import type { Sender } from './sender';
+import type { Writer } from './writer';
+
+/** The parts that a connection's frames are for. */
+export interface Destinations {
+  readonly lifecycle: Pick<Lifecycle, 'state' | 'refusalOf'>;
+  readonly responder: Pick<Responder, 'accept' | 'refuse' | 'heed'>;
+  readonly sender: Pick<Sender, 'onAnswer' | 'heed' | 'endStreams'>;
+  readonly goingAway: Pick<GoingAway, 'onMover' | 'onAcknowledged'>;
+  readonly events: Pick<LinkEvents, 'onBadInput'>;
+  /** On a client: the server runs no call after so many frames. */
+  readonly onGoingAway: ((framesTaken: number) => void) | undefined;
+}
+
+/** Hands what arrives on a connection to the part that it is for. */
+export class Receiver implements FrameListener, Recipient {
+  /** How many frames have come. */
+  received = 0;
+  /** What the other end said last without naming a call, which is why it is about to hang up. */
+  farewell: MessageError | undefined = undefined;
+  readonly #writer: Writer;
+  readonly #to: Destinations;
+
+  constructor(writer: Writer, to: Destinations) {
+    this.#writer = writer;
+    this.#to = to;
+  }
+
+  onFrame(frame: Bytes): void {
+    if (this.#to.lifecycle.state === 'closed') return;
+    this.received++;
+    // An error that named no call was no farewell, if more follows.
+    this.farewell = undefined;
+    readFrame(this.#writer.codec, frame, this, this.#writer);
+  }
+
+  /** Throws what the protocol throws. */
+  onOversized(head: Bytes): void {
+    const { codec } = this.#writer;
+    const limit = codec.endpoint.limits.maxMessageBytes;
+    const decoded = codec.protocol.oversized?.(head, codec.peer, limit);
+    this.received++;
+    if (decoded) readDecoded(codec, decoded, 0, this, this.#writer, false);
+    else this.onTooLarge(tooLarge('message', limit));
+  }
+
+  onTooLarge(error: MessageError): void {
+    this.#to.events.onBadInput(error, 'size');
+  }
+
+  onMessage(message: IncomingMessage, bytes: number, outlet: Outlet, isInBatch: boolean): void {
+    const { lifecycle, responder, goingAway } = this.#to;
+    const { endpoint } = this.#writer.codec;
+    // A protocol that fails on one message of a batch has closed the connection for the rest.
+    if (lifecycle.state === 'closed') return outlet.reply(undefined);
+    const isCall = message.replyTo !== undefined;
+    if (message.canMove) goingAway.onMover();
+    endpoint.onMessage?.(message.id as Id, message.payload);
+    const refusal = lifecycle.refusalOf(isCall);
+    if (refusal) responder.refuse(message, refusal, outlet);
+    else if (endpoint.backend || isCall) responder.accept(message, bytes, outlet, isInBatch);
+    else outlet.reply(undefined);
+  }
+
+  onRefusal(error: MessageError, replyTo: unknown, outlet: Outlet): void {
+    const { codec } = this.#writer;
+    const { code, message, data } = error;
+    if (replyTo === undefined && code !== 'TOO_LARGE') codec.refused(error, 'unreadable');
+    // A frame that names no call may have been an item of any open stream.
+    if ((replyTo ?? null) === null)
+      this.#to.sender.endStreams(
+        failure(code, `The stream may have lost an item: ${message}`, data),
+      );
+    // Two ends that answer each other's nonsense would never stop.
+    if (codec.peer.isServer && replyTo === null) outlet.reply(undefined);
+    else this.#to.responder.refuse({ replyTo }, error, outlet);
+  }
+
+  /** None of these waits behind other messages: a handler that waits for the other end would deadlock. */
+  onControl(control: Control, bytes: number, isAnswered: boolean): void {
+    this.#to.responder.heed(control);
+    this.#to.sender.heed(control, bytes);
+    if (control.type === 'ping' && !isAnswered) this.#writer.control({ type: 'pong' });
+  }
+
+  onAnswer(callId: number, response: MessageResponse): void {
+    this.#to.sender.onAnswer(callId, response);
+  }
+
+  onGoodbye(error: MessageError): void {
+    const taken = framesTaken(error);
+    this.farewell = error;
+    if (taken === undefined) return;
+    if (this.#writer.codec.peer.isServer) this.#to.onGoingAway?.(taken);
+    else this.#to.goingAway.onAcknowledged();
+  }
+}

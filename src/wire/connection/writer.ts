@@ -1,0 +1,121 @@
+import { expectedError, type MessageError } from '../../core/messages/message-error';
+import type { BatchOutlet } from '../calls/batch';
+import type { Codec } from '../calls/codec';
+import type { Channel } from '../calls/outgoing-streams';
+import type { Frame } from '../framing/framing';
+import type { Control, IncomingMessage, OutgoingMessage } from '../protocol';
+import type { Link, LinkEvents } from './link';
+
+/** What a writer tells of. */
+type Troubles = Pick<LinkEvents, 'onBurden' | 'cutOff' | 'fail'>;
+
+/** Puts frames on a link: answers, items, words about calls, and what this end sends unasked. */
+export class Writer implements BatchOutlet, Channel {
+  readonly codec: Codec;
+  /** How many frames it has written. */
+  written = 0;
+  readonly #link: Link;
+  readonly #troubles: Troubles;
+  #batchBytes = 0;
+  /** No less than what is unsent of the pushes. */
+  #pushBytes = 0;
+
+  constructor(codec: Codec, link: Link, troubles: Troubles) {
+    this.codec = codec;
+    this.#link = link;
+    this.#troubles = troubles;
+  }
+
+  get isOpen(): boolean {
+    return this.#link.isWritable;
+  }
+
+  get isBackedUp(): boolean {
+    return this.#link.isBackedUp;
+  }
+
+  get wrapping(): object {
+    return this.#link.wrapping;
+  }
+
+  get heldBytes(): number {
+    return this.#link.unsentBytes + this.#batchBytes;
+  }
+
+  wrap(frame: Frame): Frame {
+    return this.#link.wrap(frame);
+  }
+
+  write(wrapped: Frame): void {
+    this.written++;
+    this.#link.write(wrapped);
+  }
+
+  reply(frame: Frame | undefined): void {
+    try {
+      if (frame !== undefined) this.write(this.wrap(frame));
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  fail(error: unknown): void {
+    this.#troubles.fail(error);
+  }
+
+  hold(bytes: number): void {
+    this.#batchBytes += bytes;
+    if (bytes > 0) this.#troubles.onBurden();
+  }
+
+  openStream(asked: IncomingMessage['window']): IncomingMessage['window'] {
+    return asked;
+  }
+
+  vouchForStream(): void {
+    this.control({ type: 'pong' });
+  }
+
+  /** Writes nothing if the protocol has no such word. */
+  control(control: Control): void {
+    try {
+      if (this.isOpen) this.reply(this.codec.control(control));
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  goodbye(error: MessageError): void {
+    const frame = this.isOpen ? this.codec.goodbye(error) : undefined;
+    try {
+      if (frame !== undefined) this.write(this.wrap(frame));
+    } catch (cause) {
+      this.codec.endpoint.report(cause);
+    }
+  }
+
+  /** A message, ready for `write` or `push`. Throws the sender's faults, and logs the protocol's. */
+  encode(message: OutgoingMessage): Frame | undefined {
+    try {
+      return this.wrap(this.codec.message(message));
+    } catch (error) {
+      return void this.codec.failedToSend(message, error);
+    }
+  }
+
+  /** Writes what was not asked for. A peer that is too far behind on such frames is cut off instead. */
+  push(wrapped: Frame): boolean {
+    if (!this.isOpen) return false;
+    const limit = this.codec.endpoint.limits.maxUnsentBytes;
+    // Replies do not count: the peer asked for them, and no more of its messages start while they wait.
+    const unsent = Math.min(this.#pushBytes, this.#link.unsentBytes);
+    if (unsent > limit) {
+      const problem = `More than the limit of ${limit} bytes went unread`;
+      this.#troubles.cutOff(expectedError('OVERLOADED', problem, { limit }), 'unread');
+      return false;
+    }
+    this.#pushBytes = unsent + wrapped.length;
+    this.write(wrapped);
+    return true;
+  }
+}

@@ -1,0 +1,141 @@
+import type { Session } from '../../../core/messages/context';
+import {
+  expectedError,
+  internalError,
+  type MessageError,
+} from '../../../core/messages/message-error';
+import { failure } from '../../../core/messages/response';
+import { Codec } from '../../calls/codec';
+import { logRefusal } from '../../calls/endpoint';
+import type { Work } from '../../calls/open-calls';
+import { WireConnection, type Owner } from '../../connection/connection';
+import type { Link } from '../../connection/link';
+import type { Frame } from '../../framing/framing';
+import { responseToJson, writeOrFail } from '../../plain-response';
+import { protocolFor } from '../../protocols/choose';
+import { verdictOn } from './authenticate';
+import type { ConnectionRequest } from './peer';
+import { closingRefusal, contentTypeOf, type Refusal } from './refusal';
+import type { ServerSettings } from './settings';
+
+/** What takes a place once it is let in: a connection, or an HTTP request. */
+export interface Occupant {
+  readonly heldBytes: number;
+  readonly session: Session;
+  readonly work: Work;
+  /** Its server is closing. */
+  goAway(): void;
+  /** That close has run out of time. */
+  abandon(): void;
+  /** Its server holds too much, and must have all that waits here back. */
+  shed(error: MessageError): void;
+}
+
+export interface Watched {
+  onSweep(): void;
+}
+
+/** What a place needs of its server. */
+export interface Premises {
+  readonly settings: ServerSettings;
+  readonly isClosing: boolean;
+  /** Gives why not, if the server is full. */
+  add(place: Place): MessageError | undefined;
+  weigh(place: Place): void;
+  /** The place stays taken until `rest` resolves, though no close waits for it. */
+  remove(place: Place, rest: Promise<unknown> | undefined): void;
+}
+
+/** One client's place on a server, from before it is authenticated until it and its work have gone. */
+export class Place implements Owner {
+  readonly socket: { destroy(): unknown };
+  readonly peer: ConnectionRequest;
+  occupant: Occupant | undefined = undefined;
+  watched: Watched | undefined = undefined;
+  /** The fields of its session. */
+  fields: object | undefined = undefined;
+  readonly #premises: Premises;
+  #codec: Codec | null | undefined;
+  #hasLeft = false;
+  #hasEnded = false;
+  #rest: Promise<unknown> | undefined;
+
+  constructor(premises: Premises, socket: Place['socket'], peer: ConnectionRequest) {
+    this.#premises = premises;
+    this.socket = socket;
+    this.peer = peer;
+  }
+
+  /** `undefined` if the user's function could not make a protocol. */
+  get codec(): Codec | undefined {
+    const { settings } = this.#premises;
+    try {
+      if (this.#codec === undefined)
+        this.#codec = new Codec(settings, protocolFor(settings.protocol, this.peer), this.peer);
+    } catch (error) {
+      this.#codec = null;
+      settings.report(error);
+    }
+    return this.#codec ?? undefined;
+  }
+
+  /** Takes the place and authenticates the client. Gives why not, if it may not come in. Never rejects. */
+  async admit(): Promise<Refusal | undefined> {
+    const { settings } = this.#premises;
+    const full = this.#hasLeft ? undefined : this.#premises.add(this);
+    if (full) return { status: 503, error: logRefusal(settings, this.peer, full, 'connections') };
+    if (settings.authenticate) {
+      const verdict = await verdictOn(this.peer, settings.authenticate, settings);
+      if ('error' in verdict) return verdict;
+      this.fields = verdict.fields;
+    }
+    if (this.#hasLeft) return closingRefusal();
+    return this.codec ? undefined : { status: 500, error: internalError(undefined) };
+  }
+
+  /** The same for a client that is to stay, which a server that has begun to close has no use for. */
+  async admitConnection(): Promise<Refusal | undefined> {
+    return (await this.admit()) ?? (this.#premises.isClosing ? closingRefusal() : undefined);
+  }
+
+  /** `watched` gets the server's sweeps. */
+  occupy(occupant: Occupant, watched: Watched | undefined): void {
+    [this.occupant, this.watched] = [occupant, watched];
+  }
+
+  connect(link: Link, watched?: Watched): WireConnection {
+    const connection = new WireConnection(this.codec as Codec, link, this, this.fields);
+    this.occupy(connection, watched);
+    connection.open();
+    if (this.#hasLeft) connection.onClosed(expectedError('UNAVAILABLE', 'The client hung up'));
+    else if (this.#premises.isClosing) connection.goAway();
+    return connection;
+  }
+
+  weigh(): void {
+    this.#premises.weigh(this);
+  }
+
+  /** The socket has closed. */
+  leave(): void {
+    this.#hasLeft = true;
+    if (!this.occupant || this.#hasEnded) this.#premises.remove(this, this.#rest);
+  }
+
+  onEnded(rest: Promise<unknown> | undefined): void {
+    [this.#hasEnded, this.#rest] = [true, rest];
+    if (this.#hasLeft) this.#premises.remove(this, rest);
+  }
+
+  /** A refusal as the headers and the body of an HTTP response. */
+  refusalReply({ error, challenge }: Refusal): { headers: Record<string, string>; body: Frame } {
+    const { codec } = this;
+    const goodbye = codec?.goodbye(error);
+    const body =
+      goodbye ?? writeOrFail(failure(error), responseToJson, this.#premises.settings.report);
+    const type =
+      codec && goodbye !== undefined ? contentTypeOf(codec.protocol, body) : 'application/json';
+    const headers = { 'content-type': type, 'content-length': `${Buffer.byteLength(body)}` };
+    return { headers: challenge ? { ...headers, 'www-authenticate': challenge } : headers, body };
+  }
+}

@@ -1,0 +1,91 @@
+import type { Clients } from '../admission/clients';
+import type { OriginCheck, PageSocket } from '../admission/origin';
+import type { ConnectionRequest } from '../admission/peer';
+import type { Place } from '../admission/place';
+import { closingRefusal, refusal, type Refusal } from '../admission/refusal';
+import type { HttpPort, PortEvents } from './port';
+import { Post } from './post';
+import { HttpReply } from './reply';
+
+export interface HttpSettings {
+  clients: Clients;
+  checkOrigin: OriginCheck;
+  hasCredentials: boolean;
+  /** Milliseconds between sweeps for slow clients. */
+  period: number;
+}
+
+export function httpSettings(
+  clients: Clients,
+  checkOrigin: OriginCheck,
+  hasCredentials: boolean,
+): HttpSettings {
+  const period = Math.ceil(Math.min(clients.settings.limits.messageTimeout / 4, 1000));
+  clients.sweepEvery(period);
+  return { clients, checkOrigin, hasCredentials, period };
+}
+
+/** A request up to the point where it is let in: its origin, its method, its place and its sign-in. */
+export class HttpExchange implements PortEvents {
+  readonly #settings: HttpSettings;
+  readonly #port: HttpPort;
+  readonly #place: Place;
+  readonly #reply: HttpReply;
+  #post: Post | undefined;
+
+  constructor(settings: HttpSettings, peer: ConnectionRequest, port: HttpPort) {
+    this.#settings = settings;
+    this.#port = port;
+    this.#place = settings.clients.placeFor(port, peer);
+    this.#reply = new HttpReply(port, this.#place);
+    port.start(this);
+  }
+
+  /** With `isExpected` it is served though the server is closing. */
+  serve(method: string | undefined, socket: PageSocket, isExpected = false): void {
+    const { clients, checkOrigin, hasCredentials } = this.#settings;
+    const [{ peer }, { headers }] = [this.#place, this.#reply];
+    const { origin, 'access-control-request-headers': asked = '' } = peer.headers;
+    if (origin !== undefined) {
+      const forbidden = checkOrigin(peer, socket);
+      if (forbidden) return this.refuse(forbidden);
+      Object.assign(headers, { 'access-control-allow-origin': origin, vary: 'origin' });
+      if (hasCredentials) headers['access-control-allow-credentials'] = 'true';
+    }
+    if (method !== 'POST') {
+      headers.allow = 'POST, OPTIONS';
+      if (method !== 'OPTIONS') return this.refuse(refusal(405, 'Send messages by POST'));
+      Object.assign(headers, {
+        'access-control-allow-headers': asked,
+        'access-control-max-age': '600',
+      });
+      return this.#reply.acknowledge();
+    }
+    if (clients.isClosing && (!isExpected || clients.isOverdue))
+      return this.refuse(closingRefusal());
+    this.#admit().catch((error: unknown) => this.#reply.fail(error));
+  }
+
+  refuse(refused: Refusal): void {
+    this.#reply.refuse(refused);
+  }
+
+  onGone(): void {
+    this.#reply.close();
+    this.#place.leave();
+    this.#post?.onGone();
+  }
+
+  onProgress(): void {
+    this.#post?.onProgress();
+  }
+
+  async #admit(): Promise<void> {
+    const refused = await this.#place.admit();
+    if (refused) return this.refuse(refused);
+    if (!this.#reply.isOpen) return;
+    if (this.#settings.clients.isOverdue) return this.refuse(closingRefusal());
+    this.#post = new Post(this.#place, this.#port, this.#reply, this.#settings.period);
+    await this.#post.run();
+  }
+}

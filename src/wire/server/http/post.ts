@@ -1,0 +1,223 @@
+import { Cancellation } from '../../../core/cancellation';
+import type { Session } from '../../../core/messages/context';
+import { expectedError, type MessageError } from '../../../core/messages/message-error';
+import { OUT_OF_TIME } from '../../calls/closing';
+import type { Codec, Outlet } from '../../calls/codec';
+import { readFrame, type Recipient } from '../../calls/frame-reader';
+import type { Origin } from '../../calls/incoming-call';
+import type { Work } from '../../calls/open-calls';
+import { Responder, type ResponderOwner } from '../../calls/responder';
+import { PeerSession } from '../../calls/session';
+import { lateMessage, unreadReplies } from '../../limits';
+import type { Control, IncomingMessage } from '../../protocol';
+import { EVENT_STREAM, HEARTBEAT } from '../../transports/event-stream';
+import type { Occupant, Place, Watched } from '../admission/place';
+import { closingRefusal, refusal } from '../admission/refusal';
+import { BodyReader } from './body';
+import type { HttpPort } from './port';
+import type { HttpReply } from './reply';
+
+const HEARTBEAT_MILLISECONDS = 15_000;
+
+/** A POST that has been let in. Its way is short: read, verify, decode, dispatch, encode. */
+export class Post implements Occupant, Watched, Origin, Recipient, ResponderOwner {
+  readonly connection = undefined;
+  readonly isHeld = false;
+  readonly #place: Place;
+  readonly #port: HttpPort;
+  readonly #reply: HttpReply;
+  readonly #codec: Codec;
+  readonly #body: BodyReader;
+  readonly #responder: Responder;
+  readonly #sweepPeriod: number;
+  #session: PeerSession | undefined;
+  /** Pending from the start until its messages have been handed on, or it has been refused. */
+  #arriving: Promise<void> | undefined;
+  #hasArrived = false;
+  #isGone = false;
+  /** Aborts when the server's close stops waiting. */
+  readonly #abandoned = new Cancellation();
+  /** Milliseconds, as far as the sweeps have counted, that the client has kept us waiting. */
+  #waited = 0;
+  #sinceHeartbeat = 0;
+
+  constructor(place: Place, port: HttpPort, reply: HttpReply, sweepPeriod: number) {
+    this.#place = place;
+    this.#port = port;
+    this.#reply = reply;
+    this.#sweepPeriod = sweepPeriod;
+    this.#codec = place.codec as Codec;
+    this.#body = new BodyReader(this.#codec, this);
+    this.#responder = new Responder(this.#codec, this, reply, this);
+    place.occupy(this, this);
+  }
+
+  get session(): Session {
+    this.#session ??= new PeerSession(this.#place.fields, () => false);
+    if (this.#isGone && !this.#codec.protocol.outlastsSender) this.#session.abort();
+    return this.#session.value;
+  }
+
+  get work(): Work {
+    return this.#responder.work;
+  }
+
+  get heldBytes(): number {
+    return (
+      this.#responder.heldBytes + (this.#isGone ? 0 : this.#body.heldBytes + this.#reply.heldBytes)
+    );
+  }
+
+  run(): Promise<void> {
+    return (this.#arriving = this.#arrive());
+  }
+
+  async #arrive(): Promise<void> {
+    const body = await this.#body.read(this.#port);
+    this.#waited = 0;
+    if (!Buffer.isBuffer(body)) this.#reply.refuse(body);
+    else if (this.#codec.protocol.verify && !(await isVerified(this.#codec, body)))
+      this.#reply.refuse(refusal(401, 'The delivery could not be verified'));
+    else if (!this.#abandoned.aborted) readFrame(this.#codec, body, this, this.#reply);
+    this.#hasArrived = true;
+  }
+
+  // What its body holds.
+
+  onMessage(message: IncomingMessage, bytes: number, outlet: Outlet, isInBatch: boolean): void {
+    const isStream =
+      !isInBatch && !message.verb && message.replyTo !== undefined && this.#wantsStream();
+    this.#responder.accept(
+      isStream ? { ...message, verb: 'stream' } : message,
+      bytes,
+      outlet,
+      isInBatch,
+    );
+  }
+
+  onRefusal(error: MessageError, replyTo: unknown, outlet: Outlet): void {
+    // With nobody named to reply to, only the status can tell.
+    if (replyTo === undefined && outlet === this.#reply) this.#reply.refuse({ status: 400, error });
+    else this.#responder.refuse({ replyTo }, error, outlet);
+  }
+
+  onTooLarge(error: MessageError): void {
+    this.#reply.refuse({ status: 413, error: this.#codec.refused(error, 'size') });
+  }
+
+  onControl(control: Control): void {
+    this.#responder.heed(control);
+  }
+
+  // How fast its client is.
+
+  onBurden(): void {
+    this.#place.weigh();
+  }
+
+  onProgress(): void {
+    this.#waited = 0;
+    if (!this.#port.isBackedUp) this.#responder.proceed();
+  }
+
+  onSweep(): void {
+    if (this.#isGone) return;
+    const { messageTimeout } = this.#codec.endpoint.limits;
+    const { stage, isBackedUp } = this.#reply;
+    if (
+      stage === 'streaming' &&
+      !isBackedUp &&
+      (this.#sinceHeartbeat += this.#sweepPeriod) > HEARTBEAT_MILLISECONDS
+    ) {
+      this.#sinceHeartbeat = 0;
+      this.#reply.write(HEARTBEAT);
+    }
+    const isClientsTurn = this.#body.isReading || stage === 'given' || isBackedUp;
+    this.#waited = isClientsTurn ? this.#waited + this.#sweepPeriod : 0;
+    // The first sweep may come at once, so it does not count.
+    if (this.#waited < messageTimeout + this.#sweepPeriod) return;
+    if (!this.#body.isReading) return this.#cutOff(unreadReplies(messageTimeout), 'unread');
+    this.#body.onRefused({
+      status: 408,
+      error: this.#codec.refused(lateMessage(messageTimeout), 'late'),
+    });
+  }
+
+  // How it ends.
+
+  /** It was let in before the close, and so runs to its end. */
+  goAway(): void {}
+
+  abandon(): void {
+    this.#abandoned.abort();
+    if (!this.#hasArrived) this.#reply.refuse(closingRefusal());
+    this.#responder.dropWaiting(OUT_OF_TIME);
+    if (this.#isGone && this.#codec.protocol.outlastsSender)
+      this.#codec.refused(
+        expectedError('CANCELLED', `${OUT_OF_TIME}, so a delivery was cut short`),
+        'delivery',
+      );
+    void this.#responder.cancelCalls();
+  }
+
+  shed(error: MessageError): void {
+    this.#cutOff(error, 'total');
+    this.#responder.dropWaiting(error.message);
+  }
+
+  onGone(): void {
+    if (this.#isGone) return;
+    this.#isGone = true;
+    this.#body.onRefused(CUT_SHORT);
+    if (this.#hasArrived && this.#responder.work.size === 0) this.#end();
+    else void this.#outlast();
+  }
+
+  async #outlast(): Promise<void> {
+    const abandoned = new Promise<void>((resolve) => this.#abandoned.listen(resolve));
+    await Promise.race([this.#arriving?.catch(() => undefined), abandoned]);
+    if (!this.#codec.protocol.outlastsSender) {
+      this.#session?.abort();
+      void this.#responder.cancelCalls();
+    }
+    await Promise.race([this.work.ended(), abandoned]);
+    this.#end();
+  }
+
+  #end(): void {
+    const rest = this.work.rest();
+    this.#session?.abort();
+    if (rest) void this.work.ended().then(() => this.#session?.dispose());
+    else this.#session?.dispose();
+    this.#place.onEnded(rest);
+  }
+
+  #cutOff(error: MessageError, kind: string): void {
+    if (!this.#isGone) this.#codec.refused(error, kind);
+    this.#reply.close();
+    this.#port.destroy();
+    this.onGone();
+  }
+
+  /** A client that takes JSON too gets JSON. */
+  #wantsStream(): boolean {
+    const { accept } = this.#place.peer.headers;
+    if (!accept?.includes(EVENT_STREAM) || accept.includes('json')) return false;
+    return this.#codec.protocol.verbs?.includes('stream') === true;
+  }
+}
+
+const CUT_SHORT = refusal(400, 'The request ended before its body did');
+
+async function isVerified({ protocol, peer, endpoint }: Codec, body: Buffer): Promise<boolean> {
+  try {
+    const verdict = await protocol.verify?.(body, peer);
+    if (verdict && verdict !== true)
+      throw new TypeError('verify gave neither true nor false, so the delivery is refused.');
+    return verdict === true;
+  } catch (cause) {
+    // A forged signature can make it throw, as timingSafeEqual does at a wrong length.
+    endpoint.warn('verify', () => new Error('verify failed, so a delivery was refused', { cause }));
+    return false;
+  }
+}

@@ -1,0 +1,26 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { peerOf, targetOf } from '../admission/peer';
+import { refusal } from '../admission/refusal';
+import { HttpExchange, type HttpSettings } from '../http/exchange';
+import { NodePort } from '../http/node-port';
+import type { WebTransport } from './web-server';
+
+/** `isOwnServer` says that no new socket comes once the server has begun to close. */
+export function httpTransport(settings: HttpSettings, isOwnServer: boolean): WebTransport {
+  const exchangeFor = (request: IncomingMessage, response: ServerResponse): HttpExchange => {
+    const peer = peerOf('http', request.socket, request.headers, targetOf(request));
+    return new HttpExchange(settings, peer, new NodePort(settings.clients, request, response));
+  };
+  return {
+    event: 'request',
+    wants: ({ method }) => method === 'POST' || method === 'OPTIONS',
+    handle(request, response: ServerResponse): void {
+      // A socket that was kept alive gets one last request served: its client could not know of the close.
+      const isExpected =
+        isOwnServer && settings.clients.isClosing && request.socket.bytesWritten > 0;
+      exchangeFor(request, response).serve(request.method, request.socket, isExpected);
+    },
+    notFound: (request, response: ServerResponse) =>
+      exchangeFor(request, response).refuse(refusal(404, 'Nothing is served at this path')),
+  };
+}

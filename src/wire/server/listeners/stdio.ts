@@ -1,0 +1,46 @@
+import { EventEmitter } from 'node:events';
+import { ByteStreamLink, lastWords } from '../../transports/byte-stream';
+import { claimStdout } from '../../transports/claim-stdout';
+import type { Clients } from '../admission/clients';
+import type { Listener } from './listener';
+
+/** The process's one client: whoever started it. */
+export async function listenStdio(clients: Clients): Promise<Listener> {
+  const { stdin, stdout } = process;
+  const { write, release } = claimStdout();
+  const events = new EventEmitter();
+  // From the end of the input, the running messages have the deadline of a close.
+  const exhausted = new Promise<void>((resolve) => {
+    events.once('close', resolve);
+    stdin.once('end', resolve);
+  });
+  const destroy = (): void => {
+    // An open standard input would keep the process alive.
+    stdin.destroy();
+    events.emit('close');
+  };
+  stdin.on('error', destroy);
+  stdout.on('error', destroy);
+
+  const peer = {
+    transport: 'stdio',
+    remoteAddress: undefined,
+    headers: {},
+    url: undefined,
+  } as const;
+  const place = clients.placeFor({ destroy }, peer);
+  events.once('close', () => place.leave());
+  const refusal = await place.admitConnection();
+  const stream = {
+    input: stdin,
+    output: stdout,
+    events,
+    write,
+    end: () => void write('', destroy),
+    destroy,
+  };
+  const { codec } = place;
+  if (refusal || !codec) write((refusal && lastWords(codec, refusal)) ?? '', destroy);
+  else place.connect(new ByteStreamLink(stream, codec));
+  return { url: 'stdio', stop: () => undefined, release, exhausted };
+}

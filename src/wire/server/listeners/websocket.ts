@@ -1,0 +1,99 @@
+import { STATUS_CODES, type IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
+import { WebSocketServer } from 'ws';
+import { show } from '../../../core/messages/id';
+import { KEEP_ALIVE_MILLISECONDS, turnAway } from '../../transports/sockets';
+import { NORMAL_CLOSURE, WHY_REFUSED } from '../../transports/websocket-close';
+import { WebSocketLink } from '../../transports/websocket-link';
+import type { Clients } from '../admission/clients';
+import type { OriginCheck } from '../admission/origin';
+import { peerOf, targetOf } from '../admission/peer';
+import type { Place } from '../admission/place';
+import { refusal, type Refusal } from '../admission/refusal';
+import type { WebTransport } from './web-server';
+
+function refuse(socket: Socket, place: Place, refused: Refusal): void {
+  const { headers, body } = place.refusalReply(refused);
+  const head = [
+    `HTTP/1.1 ${refused.status} ${STATUS_CODES[refused.status]}`,
+    'connection: close',
+    ...Object.entries(headers).map(([name, value]) => `${name}: ${value}`),
+  ];
+  socket.write(`${head.join('\r\n')}\r\n\r\n`, 'latin1');
+  turnAway(socket, body);
+}
+
+function offersOf({ headers }: IncomingMessage): string[] {
+  return headers['sec-websocket-protocol']?.split(',').map((name) => name.trim()) ?? [];
+}
+
+function ignore(): void {}
+
+export function webSocketTransport(
+  clients: Clients,
+  checkOrigin: OriginCheck,
+  {
+    subprotocols,
+    pingInterval,
+  }: { subprotocols?: readonly string[] | undefined; pingInterval?: number | false | undefined },
+): WebTransport {
+  const { limits, report } = clients.settings;
+  const terms = { limits, isClient: false };
+  const choose = (offers: string[]): string | undefined =>
+    subprotocols ? subprotocols.find((name) => offers.includes(name)) : offers[0];
+  const handshakes = new WebSocketServer({
+    noServer: true,
+    clientTracking: false,
+    maxPayload: limits.maxMessageBytes,
+    handleProtocols: (offers) =>
+      offers.has(WHY_REFUSED) ? WHY_REFUSED : (choose([...offers]) ?? false),
+  });
+  const placeFor = (request: IncomingMessage, socket: Socket): Place => {
+    // From the upgrade on, Node no longer listens for a socket's errors, and a reset is routine.
+    const place = clients.placeFor(
+      socket.on('error', ignore),
+      peerOf('ws', socket, request.headers, targetOf(request)),
+    );
+    socket.on('close', () => place.leave());
+    return place;
+  };
+  const judge = async (place: Place, offers: string[]): Promise<Refusal | undefined> => {
+    const [forbidden, chosen] = [checkOrigin(place.peer, place.socket as Socket), choose(offers)];
+    if (forbidden) return forbidden;
+    if (chosen !== undefined) place.peer.subprotocol = chosen;
+    if (chosen !== undefined || offers.length === 0) return place.admitConnection();
+    return refusal(
+      400,
+      `The subprotocol ${show(offers.join(', '))} is not served: ask for ${subprotocols?.join(' or ')}`,
+    );
+  };
+  const upgrade = async (request: IncomingMessage, socket: Socket, head: Buffer): Promise<void> => {
+    const [place, offers] = [placeFor(request, socket), offersOf(request)];
+    const refused = await judge(
+      place,
+      offers.filter((name) => name !== WHY_REFUSED),
+    );
+    const isAskingWhy = offers.includes(WHY_REFUSED);
+    if (refused && !isAskingWhy) return refuse(socket, place, refused);
+    handshakes.handleUpgrade(request, socket, head, (webSocket) => {
+      if (!isAskingWhy) {
+        // Without pings, only the system finds a client that has vanished.
+        if (pingInterval === false) socket.setKeepAlive(true, KEEP_ALIVE_MILLISECONDS);
+        const link = new WebSocketLink(webSocket, socket, terms);
+        return void place.connect(link, link);
+      }
+      if (refused) webSocket.send(place.refusalReply(refused).body);
+      webSocket.on('error', ignore).close(NORMAL_CLOSURE);
+      turnAway(socket);
+    });
+  };
+
+  if (pingInterval !== false) clients.sweepEvery(limits.pingInterval);
+  return {
+    event: 'upgrade',
+    handle: (request, socket: Socket, head: Buffer) =>
+      void upgrade(request, socket, head).catch(report),
+    notFound: (request, socket: Socket) =>
+      refuse(socket, placeFor(request, socket), refusal(404, 'Nothing is served at this path')),
+  };
+}
