@@ -1,7 +1,7 @@
 const { fork } = require('node:child_process');
 const { once } = require('node:events');
 const { join } = require('node:path');
-const { BENCH, env } = require('./workspace');
+const workspace = require('./workspace');
 
 const ANSWER_MILLISECONDS = 120_000;
 
@@ -11,9 +11,9 @@ class Probe {
   #child;
   #exited;
 
-  constructor(name, label, execArgv = []) {
+  constructor(name, label, execArgv = [], env = workspace.env) {
     this.#label = label;
-    this.#child = fork(join(BENCH, 'probes', `${name}.js`), { env, execArgv });
+    this.#child = fork(join(workspace.BENCH, 'probes', `${name}.js`), { env, execArgv });
     this.#exited = once(this.#child, 'exit');
     process.on('exit', this.#kill);
     void this.#exited.then(() => process.off('exit', this.#kill));

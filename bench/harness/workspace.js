@@ -1,3 +1,4 @@
+const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const { tmpdir } = require('node:os');
 const { delimiter, dirname, join } = require('node:path');
@@ -28,9 +29,21 @@ function write(name, text) {
   return file;
 }
 
+/** Gives the environment, and a copy of an app's file, in which `pigeonhole` is a released commit. */
+function underRelease(commit, file) {
+  const copy = write(`${commit}/app.js`, fs.readFileSync(file));
+  const modules = join(dirname(copy), 'node_modules');
+  const installed = join(modules, 'pigeonhole');
+  const packed = join(ROOT, 'test/released/packages', `${commit}.tgz`);
+  fs.mkdirSync(installed, { recursive: true });
+  execFileSync('tar', ['-xzf', packed, '-C', installed, '--strip-components=1']);
+  const NODE_PATH = [modules, join(ROOT, 'node_modules')].join(delimiter);
+  return { file: copy, env: { ...env, NODE_PATH } };
+}
+
 function compile(source, options) {
   const compilerOptions = { target: 'es2022', module: 'commonjs', ...options };
   return ts.transpileModule(source, { compilerOptions }).outputText;
 }
 
-module.exports = { BENCH, ROOT, compile, env, folder, write };
+module.exports = { BENCH, ROOT, compile, env, folder, underRelease, write };

@@ -6,6 +6,12 @@ const { atLeast, speedAgainst } = require('../harness/targets');
 const { wireRace } = require('../harness/wire-race');
 
 const OURS = { name: 'Pigeonhole', role: 'ours', wire: 'pigeonhole', app: pigeonhole };
+const FIRST_RELEASE = {
+  ...OURS,
+  name: 'Pigeonhole at e1c7cbe',
+  role: 'baseline',
+  release: 'e1c7cbe',
+};
 const NEST = { name: 'NestJS', role: 'peer', wire: 'nest', app: nest };
 const RPC_WEBSOCKETS = { name: 'rpc-websockets', role: 'peer', wire: 'rpc-websockets', app: map };
 const BARE_NATS = { name: 'bare NATS client', role: 'baseline', wire: 'bare-nats', app: map };
@@ -24,7 +30,16 @@ async function compare(transport, url, allRivals, settings) {
 
 const tcp = {
   title: 'TCP, round trips',
-  run: (settings) => compare('TCP', 'tcp://127.0.0.1:0', [{ ...NEST, lead: 2 }], settings),
+  run: (settings) =>
+    compare(
+      'TCP',
+      'tcp://127.0.0.1:0',
+      [
+        { ...FIRST_RELEASE, lead: 1 },
+        { ...NEST, lead: 2 },
+      ],
+      settings,
+    ),
 };
 
 const websocket = {

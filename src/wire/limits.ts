@@ -84,17 +84,18 @@ export function lateMessage(timeout: number): MessageError {
   return expectedError('TIMEOUT', `The message did not arrive whole within ${timeout} ms`);
 }
 
-function partsOf(value: object): unknown[] {
-  if (value instanceof Map) return [...(value as Map<unknown, unknown>)].flat();
-  return value instanceof Set ? [...(value as Set<unknown>)] : Object.values(value);
-}
-
-/** A flat object or array is one level deep. */
+/** A flat object or array is one level deep. Every payload is walked, so a plain one is not copied. */
 export function isDeeperThan(value: unknown, levels: number): boolean {
   if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return false;
   if (levels === 0) return true;
-  const children = Array.isArray(value) ? (value as unknown[]) : partsOf(value);
-  return children.some((child) => isDeeperThan(child, levels - 1));
+  const parts = value instanceof Map ? [...(value as Map<unknown, unknown>)].flat() : value;
+  if (Array.isArray(parts) || parts instanceof Set) {
+    for (const part of parts) if (isDeeperThan(part, levels - 1)) return true;
+    return false;
+  }
+  for (const key in value)
+    if (isDeeperThan((value as Record<string, unknown>)[key], levels - 1)) return true;
+  return false;
 }
 
 /** Counts bytes only when the length leaves it in doubt: a UTF-16 unit takes 1 to 3 in UTF-8. */

@@ -14,6 +14,7 @@ import { failure, type MessageResponse } from '../core/messages/response';
 import { describeCause } from '../core/registry/startup-error';
 import { isMeta, type Outgoing } from './json';
 import { withLimits } from './limits';
+import { NumberedTable } from './numbered-table';
 
 export type ConnectionStatus = 'connected' | 'reconnecting' | 'closed';
 
@@ -29,12 +30,17 @@ export interface CallDefaults {
 export type Transmit<Receipt> = (message: Outgoing, number: number) => Receipt;
 
 interface Pending<Receipt> {
+  readonly number: number;
   receipt: Receipt | undefined;
   resolve: (response: MessageResponse) => void;
   /** `Infinity` for a call with a timeout of its own, which has its own timer too. */
   deadline: number;
   timer: ReturnType<typeof setTimeout> | undefined;
   stopListening: (() => void) | undefined;
+}
+
+function byNumber(first: { number: number }, second: { number: number }): number {
+  return first.number - second.number;
 }
 
 function noAnswer(timeout: number): MessageResponse {
@@ -49,9 +55,8 @@ export class RemoteCalls<Receipt = void> {
   readonly timeout: number;
   readonly #meta: CallDefaults['meta'];
   readonly #onAbandon: (number: number, receipt: Receipt | undefined) => void;
-  /** Most calls have the same timeout, so the order they were made in is that of their deadlines. */
-  readonly #pending = new Map<number, Pending<Receipt>>();
-  #lastNumber = 0;
+  readonly #pending = new NumberedTable<Pending<Receipt>>();
+  /** One timer serves all the calls that have the usual timeout. */
   #timer: ReturnType<typeof setTimeout> | undefined;
   /** What new calls are answered with, once there can be none. */
   #closed: MessageResponse | undefined;
@@ -77,7 +82,7 @@ export class RemoteCalls<Receipt = void> {
   }
 
   has(number: number): boolean {
-    return this.#pending.has(number);
+    return this.#pending.get(number) !== undefined;
   }
 
   receiptOf(number: number): Receipt | undefined {
@@ -86,7 +91,7 @@ export class RemoteCalls<Receipt = void> {
 
   /** Of every open call, in the order in which they were made. */
   receipts(): Receipt[] {
-    return [...this.#pending.values()].flatMap(({ receipt }) => receipt ?? []);
+    return this.#oldestFirst().flatMap(({ receipt }) => receipt ?? []);
   }
 
   start(
@@ -102,17 +107,18 @@ export class RemoteCalls<Receipt = void> {
       if (!isId(id)) return resolve(invalidId(id));
       if (signal?.aborted) return resolve(failure(cancelledError()));
 
-      const number = ++this.#lastNumber;
+      const number = this.#pending.nextNumber();
       const timeout = options?.timeout;
       const deadline = timeout === undefined ? performance.now() + this.timeout : Infinity;
       const call: Pending<Receipt> = {
+        number,
         receipt: undefined,
         resolve,
         deadline,
         timer: undefined,
         stopListening: undefined,
       };
-      this.#pending.set(number, call);
+      this.#pending.add(call);
       if (this.#timer === undefined && timeout === undefined) this.#expireIn(this.timeout);
       try {
         if (timeout !== undefined) call.timer = this.#ownTimer(number, timeout);
@@ -129,7 +135,7 @@ export class RemoteCalls<Receipt = void> {
   settle(number: number, response: MessageResponse): void {
     const call = this.#pending.get(number);
     if (!call) return;
-    this.#pending.delete(number);
+    this.#pending.delete(call);
     call.stopListening?.();
     if (call.timer) clearTimeout(call.timer);
     call.resolve(response);
@@ -137,7 +143,7 @@ export class RemoteCalls<Receipt = void> {
   }
 
   settleAll(response: MessageResponse): void {
-    for (const number of this.#pending.keys()) this.settle(number, response);
+    for (const { number } of this.#oldestFirst()) this.settle(number, response);
   }
 
   /** Refuses new calls and waits for the others. Those that outlast the timeout are cancelled. */
@@ -152,7 +158,7 @@ export class RemoteCalls<Receipt = void> {
       await finishesWithin(this.#idle, timeout);
     }
     const cancelled = failure('CANCELLED', 'The client closed before the answer came');
-    for (const number of this.#pending.keys()) this.abandon(number, cancelled);
+    for (const { number } of this.#oldestFirst()) this.abandon(number, cancelled);
     clearTimeout(this.#timer);
   }
 
@@ -188,12 +194,18 @@ export class RemoteCalls<Receipt = void> {
   }
 
   #expire(): void {
+    const now = performance.now();
     this.#timer = undefined;
-    for (const [number, { deadline }] of this.#pending) {
-      const left = deadline - performance.now();
-      if (left === Infinity) continue;
-      if (left > 0) return this.#expireIn(left);
-      this.abandon(number, noAnswer(this.timeout));
-    }
+    const late = this.#pending.list().filter(({ deadline }) => deadline <= now);
+    for (const { number } of late.sort(byNumber)) this.abandon(number, noAnswer(this.timeout));
+    const next = this.#pending
+      .list()
+      .reduce((soonest, { deadline }) => Math.min(soonest, deadline), Infinity);
+    // Each look goes through all the calls, so it is not repeated for each millisecond of a burst.
+    if (next < Infinity) this.#expireIn(Math.max(next - now, this.#pending.size / 1000));
+  }
+
+  #oldestFirst(): Pending<Receipt>[] {
+    return this.#pending.list().sort(byNumber);
   }
 }

@@ -23,13 +23,16 @@ function idHolder(message: unknown): Record<string, unknown> | undefined {
   return isAboutAnother && isRecord(message.params) ? message.params : message;
 }
 
+function hasRoundedId(message: unknown): boolean {
+  return isRounded(idHolder(message)?.id);
+}
+
 /** Clients with 64-bit ids must get the same digits back. */
 function parseWithExactIds(frame: Bytes, peer: Peer): Parsed {
   const parsed = parseJson(frame, peer);
   if (!parsed || parsed.error) return parsed;
   const { value } = parsed;
-  const hasRounded = (message: unknown): boolean => isRounded(idHolder(message)?.id);
-  if (!(Array.isArray(value) ? value.some(hasRounded) : hasRounded(value))) return parsed;
+  if (!(Array.isArray(value) ? value.some(hasRoundedId) : hasRoundedId(value))) return parsed;
   const texts = [(parseJson(frame, peer, true) as { value: unknown }).value].flat();
   [value].flat().forEach((message, index) => {
     const [holder, digits] = [idHolder(message), idHolder(texts[index])?.id];

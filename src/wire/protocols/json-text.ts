@@ -65,13 +65,13 @@ export function parseJson(frame: Uint8Array, peer: Peer, isExact = false): Parse
   const text = textOf(frame, peer);
   if (typeof text !== 'string') return { error: text };
   // Trimming takes a byte-order mark too.
-  const json = text.trim();
+  const canMove = text.endsWith(MOVE_MARK);
+  const json = canMove && text[0] === '{' ? text : text.trim();
   if (json === '' && (peer.transport === 'tcp' || peer.transport === 'stdio')) return undefined;
   try {
     const value: unknown = JSON.parse(json);
-    const canMove = text.endsWith(MOVE_MARK);
     // Our client wrote its integers from numbers, so they are read as those numbers.
-    const exact = canMove && !isExact ? json : withLargeIntegersQuoted(json);
+    const exact = (canMove || peer.isServer) && !isExact ? json : withLargeIntegersQuoted(json);
     const isRounded = exact.length !== json.length;
     if (isRounded && isExact) return { value: JSON.parse(exact), canMove, isRounded: false };
     return { value, canMove, isRounded };

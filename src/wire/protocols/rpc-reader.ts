@@ -68,7 +68,8 @@ export function readRpc(
   return special ?? { id: method, payload: params, replyTo, isPositional: true };
 }
 
-function readReply({ id, ...outcome }: Fields, errors: RpcErrors): Decoded<RequestId> {
+function readReply(outcome: Fields, errors: RpcErrors): Decoded<RequestId> {
+  const { id } = outcome;
   const error = isRecord(outcome.error) ? errors.read(outcome.error) : undefined;
   if (error && (id ?? null) === null) return { goodbye: error };
   const response = error

@@ -87,7 +87,8 @@ export function rpcProtocol(
         return { callId: parsed.callId, response: failure(parsed.error) };
       if (parsed.error)
         return { error: numbered(parsed.error, PARSE_ERROR), replyTo: parsed.replyTo ?? null };
-      const [{ value }, isFromServer] = [parsed, peer.isServer === true];
+      const { value } = parsed;
+      const isFromServer = peer.isServer === true;
       if (!Array.isArray(value)) return noted(readRpc(value, dialect, isFromServer), parsed);
       if (value.length === 0) return invalidRequest('The batch is empty');
       if (value.length > limits.maxBatch)
