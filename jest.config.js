@@ -9,6 +9,7 @@ const LONG = [
   'examples/page',
   'loading/plugins',
   'wire/browser',
+  'wire/rolling-deploy',
   'wire/rooms',
   'wire/stream-cases',
 ].map((name) => `<rootDir>/test/${name}.test.ts`);

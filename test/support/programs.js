@@ -1,7 +1,7 @@
 const { existsSync } = require('node:fs');
 const { delimiter, join } = require('node:path');
 
-// Debian puts nats-server in a folder that only root has on its PATH.
+// Debian puts nats-server and nginx in a folder that only root has on its PATH.
 const FOLDERS = [...process.env.PATH.split(delimiter), '/usr/sbin'];
 
 const PROGRAMS = {
@@ -10,6 +10,7 @@ const PROGRAMS = {
   mosquitto: 'apt-get install mosquitto',
   mosquitto_rr: 'apt-get install mosquitto-clients',
   mbpoll: 'apt-get install mbpoll',
+  nginx: 'apt-get install nginx',
   nvim: 'apt-get install neovim',
   curl: 'apt-get install curl',
   script: 'apt-get install bsdutils (only the one of util-linux will do)',

@@ -5,10 +5,11 @@ import { defer } from './front';
 /** Stands between clients and a server on loopback, as a network that can fail. */
 export async function relayTo(target) {
   const url = new URL(target);
-  const port = Number(url.port);
-  const sockets = new Set<any>();
-  const server = createServer({ noDelay: true }, (near) => {
-    const far = connect({ port, host: '127.0.0.1', noDelay: true });
+  const isUnix = url.protocol === 'unix:';
+  const address = isUnix ? { path: url.pathname } : { port: Number(url.port), host: '127.0.0.1' };
+  const [sockets, options] = [new Set<any>(), { noDelay: true, allowHalfOpen: true }];
+  const server = createServer(options, (near) => {
+    const far = connect({ ...address, ...options });
     for (const [from, to] of [
       [near, far],
       [far, near],
@@ -17,10 +18,14 @@ export async function relayTo(target) {
       from.on('error', () => to.destroy()).pipe(to);
     }
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
+  await once(
+    server.listen(isUnix ? { path: `${address.path}-relay` } : { ...address, port: 0 }),
+    'listening',
+  );
   const drop = () => sockets.forEach((socket) => socket.destroy());
   defer(() => (server.close(), drop()));
-  url.port = String((server.address() as any).port);
+  if (isUnix) url.pathname += '-relay';
+  else url.port = String((server.address() as any).port);
   return {
     url: url.href,
     drop,

@@ -15,7 +15,7 @@ import { until } from './waiting';
 export const TRANSPORTS = ['tcp', 'tls', 'unix', 'stdio', 'ws', 'http'];
 
 /** Standard input and output are one end of a socket here, which spares a process for each case. */
-async function serveStdio(front, options) {
+export async function serveStdio(front, options) {
   const path = join(temporaryFolder(), 'stdio');
   const pipe = createServer({ allowHalfOpen: true }).listen(path);
   const socket = connectTcp(path);

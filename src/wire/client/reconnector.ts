@@ -167,7 +167,10 @@ export class Reconnector implements Uplink {
   ): MessageError {
     const { code, data } = isRefusal || isFinal(reason) ? reason : expectedError('UNAVAILABLE', '');
     const lost = expectedError(code, `The connection dropped: ${reason.message}`, data);
-    if (connection !== this.#current) return lost;
+    if (connection !== this.#current) {
+      if (isFinal(reason)) this.#onPutOutLate(reason);
+      return lost;
+    }
     this.#current = undefined;
     this.#outbox.refuse(notConnected(expectedError(code, reason.message, data)), lost);
     this.#outbox.dropNotifications('The connection dropped');
@@ -180,6 +183,18 @@ export class Reconnector implements Uplink {
       this.#status.tell('reconnecting', reason);
     }
     return lost;
+  }
+
+  /** A server has put the client out after it had moved on, or had begun to close. */
+  #onPutOutLate(reason: MessageError): void {
+    if (!this.#stopped.aborted) {
+      this.#outbox.refuse(notConnected(reason));
+      this.#stop(reason.message, reason);
+      for (const connection of this.#connections.keys()) connection.drain(reason);
+    } else if (this.#outbox.hasNotified) {
+      const problem = 'The client was put out as it closed, so notifications may not have run';
+      this.#endpoint.report(warning(`${problem}: ${reason.message}`));
+    }
   }
 
   #try(pauses: Pauses): void {

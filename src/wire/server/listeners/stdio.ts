@@ -1,8 +1,23 @@
 import { EventEmitter } from 'node:events';
+import type { Readable } from 'node:stream';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { ByteStreamLink, lastWords } from '../../transports/byte-stream';
 import { claimStdout } from '../../transports/claim-stdout';
 import type { Clients } from '../admission/clients';
 import type { Listener } from './listener';
+
+const QUIET_MILLISECONDS = 20;
+
+/** A process cannot close its output and read on. So it reads what has been sent, until none comes. */
+async function readToPause(input: Readable): Promise<void> {
+  let isFlowing = true;
+  input.on('data', () => (isFlowing = true));
+  while (input.readable && (isFlowing || input.isPaused())) {
+    isFlowing = false;
+    await sleep(QUIET_MILLISECONDS);
+    await nextTurn();
+  }
+}
 
 /** The process's one client: whoever started it. */
 export async function listenStdio(clients: Clients): Promise<Listener> {
@@ -36,7 +51,7 @@ export async function listenStdio(clients: Clients): Promise<Listener> {
     output: stdout,
     events,
     write,
-    end: () => void write('', destroy),
+    end: () => void write('', () => void readToPause(stdin).then(destroy)),
     destroy,
   };
   const { codec } = place;

@@ -1,0 +1,241 @@
+import { once } from 'node:events';
+import { Agent, createServer, request as httpRequest } from 'node:http';
+import { connect as connectHttp2, createServer as createHttp2Server } from 'node:http2';
+import { Agent as TlsAgent, request as httpsRequest } from 'node:https';
+import { text } from 'node:stream/consumers';
+import compression from 'compression';
+import express from 'express';
+import { requestListener, serve, webhook } from 'pigeonhole/server';
+import { WebSocket } from 'ws';
+import { CONTROLLERS, logOf } from '../fixtures/served';
+import { certificates } from '../support/certificates';
+import { controllerOf } from '../support/controllers';
+import { codeOf, defer, start } from '../support/front';
+import { valuesOf } from '../support/streams';
+import { gate, sleep, until } from '../support/waiting';
+import { connected, post, request, served } from '../support/wire';
+
+async function listening(server) {
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  defer(() => void server.close().closeAllConnections?.());
+  return `http://127.0.0.1:${server.address().port}`;
+}
+
+async function ask(url, body, options = {}) {
+  const send = url.startsWith('https') ? httpsRequest : httpRequest;
+  const [response] = await once(send(url, { method: 'POST', ...options }).end(body), 'response');
+  return { status: response.statusCode, headers: response.headers, body: await text(response) };
+}
+
+function agentOf(type, options = {}) {
+  const agent = new type(options);
+  defer(() => agent.destroy());
+  return agent;
+}
+
+test("under Express's compression, replies of any size and streams arrive whole", async () => {
+  async function* rows() {
+    for (let row = 0; row < 50; row++) yield 'x'.repeat(100_000);
+  }
+  const { front } = await start([...CONTROLLERS, controllerOf({ rows })]);
+  const url = await listening(
+    createServer(express().use(compression()).post('/', requestListener(front))),
+  );
+  const client = await connected(url);
+  for (const size of [10, 20_000, 65_500, 900_000])
+    expect((await client.dispatch('repeat', [size])).unwrap()).toHaveLength(size);
+  expect((await post(url, request(1, 'repeat', [20_000]))).headers.has('content-encoding')).toBe(
+    true,
+  );
+  expect(await valuesOf(client.stream('rows'))).toHaveLength(50);
+});
+
+describe('on HTTP/2', () => {
+  async function asking(controllers, headers, body) {
+    const { front, errors } = await start(controllers);
+    const url = await listening(createHttp2Server(requestListener(front) as any));
+    const session = connectHttp2(url);
+    defer(() => session.destroy());
+    const stream = session
+      .request({ ':method': 'POST', ...headers(url) })
+      .on('error', () => undefined);
+    const [{ ':status': status }] = await once(stream.end(body), 'response');
+    return { stream, status, errors };
+  }
+
+  test('a reader that pauses holds its stream back, and one that leaves ends it', async () => {
+    let [made, hasEnded] = [0, false];
+    async function* rows() {
+      try {
+        while (made++ < 5000) yield 'x'.repeat(10_000);
+      } finally {
+        hasEnded = true;
+      }
+    }
+    const accept = () => ({ accept: 'text/event-stream' });
+    const { stream } = await asking([controllerOf({ rows })], accept, request(1, 'rows'));
+    await sleep(300);
+    expect(made).toBeLessThan(100);
+    stream.resume();
+    await until(() => made > 200);
+    stream.close();
+    await until(() => hasEnded);
+  });
+
+  test("the app's own pages are known by :authority, and a large reply arrives", async () => {
+    const body = request(1, 'repeat', [900_000]);
+    const own = await asking(CONTROLLERS, (origin) => ({ origin }), body);
+    expect(JSON.parse(await text(own.stream)).result).toHaveLength(900_000);
+    const other = await asking(CONTROLLERS, () => ({ origin: 'https://other.test' }), body);
+    expect([other.status, String(other.errors)]).toEqual([
+      403,
+      expect.stringContaining('other.test'),
+    ]);
+  });
+});
+
+describe('a socket that is kept alive', () => {
+  test("outlasts a proxy's 60 s", async () => {
+    const { url } = await served('http');
+    const { headers } = await ask(url, request(1, 'echo'), {
+      agent: agentOf(Agent, { keepAlive: true }),
+    });
+    expect(headers['keep-alive']).toBe('timeout=75');
+  });
+
+  test('is closed by its last reply, and has one more request served after the close has begun', async () => {
+    const { url, server, front } = await served('http');
+    const options = { agent: agentOf(Agent, { keepAlive: true }) };
+    const held = ask(url, request(1, 'hold'), options);
+    await until(async () => (await logOf(front)).length > 0);
+    await ask(url, request(2, 'echo'), options);
+    const closing = server.close();
+    await sleep(20);
+    const late = await ask(url, request(3, 'release'), options);
+    for (const { status, headers } of [late, await held])
+      expect([status, headers.connection]).toEqual([200, 'close']);
+    await closing;
+  });
+});
+
+test('the port of a close that nobody awaits can be served again at once', async () => {
+  const { url, server, front } = await served('http');
+  void server.close();
+  const next = await serve(front, url);
+  defer(() => next.close({ timeout: 0 }));
+  expect((await post(url, request(1, 'echo'))).status).toBe(200);
+});
+
+test('our client sends again what a closing server has turned away, and nothing else', async () => {
+  const { front } = await start(CONTROLLERS);
+  const [closing, full] = [requestListener(front), (_, response) => response.writeHead(503).end()];
+  await closing.close();
+  const turns = [closing, closing, requestListener(front), full, closing];
+  const url = await listening(createServer((...given) => (turns.shift() as any)(...given)));
+  const [client, hasty] = [await connected(url), await connected(url, { reconnect: false })];
+  const responses = [
+    await client.dispatch('echo'),
+    await client.dispatch('echo'),
+    await hasty.dispatch('echo'),
+  ];
+  expect([responses.map(codeOf), turns]).toEqual([['OK', 'UNAVAILABLE', 'UNAVAILABLE'], []]);
+});
+
+test.each(['TLS/1.2', 'h2c'])('an offer to upgrade to %s is passed over', async (upgrade) => {
+  const [{ front }, server] = [
+    await start(CONTROLLERS),
+    createServer((_, reply) => reply.end('app')),
+  ];
+  const url = await listening(server);
+  for (const address of ['ws:///a', 'ws:///b', 'http:///a']) {
+    const ours = await serve(front, address, { server });
+    defer(() => ours.close({ timeout: 0 }));
+  }
+  const headers = { connection: 'upgrade', upgrade };
+  expect((await ask(`${url}/health`, '', { headers, method: 'GET' })).body).toBe('app');
+  expect((await ask(`${url}/a`, request(1, 'echo', [1]), { headers })).body).toContain(
+    '"result":[1]',
+  );
+});
+
+test('a whole URL as the target is served by its path', async () => {
+  const { url } = await served('http', { authenticate: ({ url }) => ({ user: url }) });
+  for (const [target, user] of [
+    [`${url}/?a=b`, '/?a=b'],
+    [url, '/'],
+  ]) {
+    const { body } = await ask(url, request(1, 'user'), { path: target });
+    expect(JSON.parse(body).result).toBe(user);
+  }
+  expect((await ask(url, request(1, 'user'), { path: `${url}/other` })).status).toBe(404);
+});
+
+test.each(['ws', 'http'])(
+  'on %s, a Response from authenticate gives its challenge alone',
+  async (way) => {
+    const headers = { 'www-authenticate': 'Basic realm="stations"', 'set-cookie': 'secret' };
+    const { url } = await served(way, {
+      authenticate: () => new Response('secret', { status: 401, headers }),
+    });
+    const given =
+      way === 'ws'
+        ? (await once(new WebSocket(url), 'unexpected-response'))[1].resume().headers
+        : (await ask(url, '{}')).headers;
+    expect([given['www-authenticate'], given['set-cookie']]).toEqual([
+      headers['www-authenticate'],
+      undefined,
+    ]);
+  },
+);
+
+test.each(['ws', 'http'])('on %s, an origin that is refused is logged', async (way) => {
+  const { url, errors } = await served(way);
+  const headers = { origin: 'https://other.test' };
+  await connected(url, { headers }).then((client) => client.dispatch('echo'), String);
+  expect(errors.map(String)).toEqual([
+    expect.stringContaining('"https://other.test" may not connect'),
+  ]);
+});
+
+test('a resumed TLS session has a certificate only if it began with one', async () => {
+  const { ca, server, device, selfSigned } = certificates();
+  const tls = { ...server, ca, requestCert: true, rejectUnauthorized: false };
+  const { url } = await served('https', { tls, authenticate: ({ certificate }) => !!certificate });
+  for (const [credentials, status] of [
+    [{}, 401],
+    [selfSigned, 401],
+    [device, 200],
+  ] as any) {
+    const agent = agentOf(TlsAgent, { ca, ...credentials });
+    for (let visit = 0; visit < 3; visit++)
+      expect((await ask(url, request(1, 'echo'), { agent })).status).toBe(status);
+  }
+});
+
+test.each(['verified', 'handled'])(
+  'a delivery whose sender leaves while it is %s runs to its end',
+  async (when) => {
+    const [steps, work] = [[], gate()];
+    const pass = (step) => (steps.push(step), step === when ? work.opened : undefined);
+    const paid = async (_, { signal, session }) => {
+      await pass('handled');
+      await sleep(20);
+      steps.push(signal.aborted || session.signal.aborted ? 'aborted' : 'finished');
+    };
+    const protocol = webhook({
+      id: () => 'paid',
+      verify: async () => (await pass('verified'), true),
+    });
+    const { url, server } = await served('http', { protocol }, [controllerOf({ paid })]);
+    const sending = httpRequest(url, { method: 'POST' })
+      .on('error', () => undefined)
+      .end('{}');
+    await until(() => steps.includes(when));
+    sending.destroy();
+    await sleep(50);
+    const closing = server.close();
+    work.open();
+    await closing;
+    expect(steps).toEqual(['verified', 'handled', 'finished']);
+  },
+);

@@ -1,0 +1,218 @@
+import { Connected, Disconnected } from 'pigeonhole';
+import { messagePack } from 'pigeonhole/msgpack';
+import { envelope, jsonRpc } from 'pigeonhole/server';
+import { controllerOf } from '../support/controllers';
+import { codeOf } from '../support/front';
+import { valuesOf } from '../support/streams';
+import { aborted, gate, sleep, until } from '../support/waiting';
+import { connected, rawPeer, request, served } from '../support/wire';
+
+const PROTOCOLS = {
+  jsonRpc,
+  messagePack,
+  envelope: () => envelope({ id: 'op', payload: 'd', replyTo: 'n' }),
+};
+
+/** An old server, a new one, and a client that goes to the new one at its next try. */
+async function deploying(way, { serve = {}, connect = {} }: any = {}) {
+  const [log, held, statuses, errors] = [[], gate(), [], []];
+  const machine = (name) => {
+    const handlers = {
+      where: (payload) => (log.push(`${name} ${JSON.stringify(payload)}`), name),
+      hold: () => held.opened.then(() => name),
+      async *feed() {
+        yield name;
+        yield await held.opened;
+      },
+    };
+    const enter = (_, { connection }) => connection.join('hall');
+    return served(way, serve, [controllerOf(handlers, [[Connected, enter]])]);
+  };
+  const [old, next] = [await machine('old'), await machine('new')];
+  const urls = [old.url];
+  const client = await connected(() => urls.shift() ?? next.url, {
+    // Only a move can be quicker than this.
+    reconnect: { delay: 3_600_000, maxDelay: 3_600_000 },
+    onStatus: (status) => statuses.push(status),
+    onError: (error) => errors.push(error.message),
+    ...connect,
+  });
+  await client.dispatch('where', [0]);
+  return { old, next, client, log, held, statuses, errors, urls };
+}
+
+describe.each(['ws', 'tcp'])('over %s', (way) => {
+  test.each([
+    ...Object.keys(PROTOCOLS).map((name) => [name, PROTOCOLS[name]()]),
+    ['a protocol for each connection', () => jsonRpc()],
+  ])(
+    'with %s, what runs ends on the old server, and the rest goes to the new',
+    async (_, protocol) => {
+      const options = { protocol };
+      const { old, client, log, held, statuses } = await deploying(way, {
+        serve: options,
+        connect: options,
+      });
+      const running = client.dispatch('hold');
+      await client.dispatch('where', [1]);
+      const closing = old.server.close();
+      const [crossing, isTaken] = [client.dispatch('where', [2]), client.notify('where', [3])];
+      expect([(await crossing).unwrap(), isTaken]).toEqual(['new', true]);
+      held.open();
+      await closing;
+      expect((await running).unwrap()).toBe('old');
+      expect(log.sort()).toEqual(['new [2]', 'old [0]', 'old [1]', 'old [3]']);
+      expect(statuses).toEqual(['connected', 'reconnecting', 'connected']);
+    },
+  );
+
+  test('a stream stays with its server, and one that crossed the close opens on the new', async () => {
+    const { old, client, held } = await deploying(way);
+    const early = client.stream('feed');
+    await early.next();
+    const closing = old.server.close();
+    const late = valuesOf(client.stream('feed'));
+    expect((await client.dispatch('where')).unwrap()).toBe('new');
+    held.open('last');
+    expect([await valuesOf(early), await late]).toEqual([['last'], ['new', 'last']]);
+    await closing;
+  });
+
+  test('a message is sent again as it first was, behind what onStatus sends', async () => {
+    let client;
+    const onStatus = (status) => status === 'connected' && client?.notify('where', ['sign in']);
+    const setup = await deploying(way, { connect: { onStatus } });
+    const payload = ['first'];
+    ({ client } = setup);
+    void setup.old.server.close();
+    const crossing = client.dispatch('where', payload);
+    payload[0] = 'changed';
+    await crossing;
+    expect(setup.log.slice(1)).toEqual(['new ["sign in"]', 'new ["first"]']);
+  });
+
+  test("a room's push comes once, though the client has two connections", async () => {
+    const { old, next, client, held } = await deploying(way);
+    const [running, heard] = [client.dispatch('hold'), []];
+    client.on('news', (from) => heard.push(from));
+    await client.dispatch('where');
+    void old.server.close();
+    await client.dispatch('where');
+    await until(async () => {
+      old.front.rooms.notify('hall', 'news', 'probe');
+      await client.dispatch('where');
+      return heard.splice(0).length === 0;
+    });
+    for (const { front, url } of [old, next]) front.rooms.notify('hall', 'news', url);
+    held.open();
+    await Promise.all([running, client.dispatch('where')]);
+    expect(heard.filter((each) => each !== 'probe')).toEqual([next.url]);
+  });
+
+  /** The one try to move waits until `fail` is called. */
+  async function stranded(reconnect) {
+    const [setup, token] = [await deploying(way, { connect: { reconnect } }), gate()];
+    setup.urls.push(token.opened as any);
+    await setup.old.server.close();
+    return { ...setup, fail: () => token.open(setup.old.url) };
+  }
+
+  test('with no other server near, calls fail, and a notification that was taken waits for one', async () => {
+    const { client, log, fail } = await stranded({ delay: 4100, maxDelay: 2100 });
+    const [isTaken, call] = [client.notify('where', [1]), client.dispatch('where', [2])];
+    fail();
+    expect([isTaken, codeOf(await call), client.notify('where', [3])]).toEqual([
+      true,
+      'UNAVAILABLE',
+      false,
+    ]);
+    await until(() => log.length === 2);
+    expect(log).toEqual(['old [0]', 'new [1]']);
+  });
+
+  test('a client that closes before it could move says what it has not sent', async () => {
+    const { client, errors, fail } = await stranded({ delay: 60_000, maxDelay: 60_000 });
+    expect(client.notify('where')).toBe(true);
+    const closing = client.close();
+    fail();
+    await closing;
+    expect(errors).toEqual([expect.stringContaining('notifications were not sent: 1')]);
+  });
+
+  test('a client that is put out after it has moved stays away', async () => {
+    const { old, client, held } = await deploying(way);
+    const running = client.dispatch('hold');
+    await client.dispatch('where');
+    void old.server.close();
+    await client.dispatch('where');
+    await old.front.rooms.close('hall', 'Banned');
+    held.open();
+    await running;
+    await until(() => client.status === 'closed');
+    expect((await client.dispatch('where')).error.message).toContain('Banned');
+  });
+
+  test('a client that does not reconnect stays, and its calls are refused', async () => {
+    const { old, client, held, log } = await deploying(way, { connect: { reconnect: false } });
+    const running = client.dispatch('hold');
+    await client.dispatch('where', [1]);
+    const closing = old.server.close();
+    expect(client.notify('where', [2])).toBe(true);
+    expect([codeOf(await client.dispatch('where')), client.status]).toEqual([
+      'UNAVAILABLE',
+      'connected',
+    ]);
+    held.open();
+    await Promise.all([closing, running]);
+    expect(log.at(-1)).toBe('old [2]');
+  });
+
+  test('any client can ask to be told, with a tab after a message', async () => {
+    const { url, server } = await served(way);
+    const [asking, plain] = [await rawPeer(url), await rawPeer(url)];
+    asking.send(`${request(1, 'echo')}\t`);
+    plain.send(request(1, 'echo'));
+    await Promise.all([asking.next(), plain.next()]);
+    await Promise.all([server.close(), asking.closed, plain.closed]);
+    const data = { code: 'UNAVAILABLE', data: { taken: 1 } };
+    expect([asking.received, plain.received]).toMatchObject([[{ id: null, error: { data } }], []]);
+  });
+
+  test('a steady sender of notifications does not keep a closing server waiting', async () => {
+    let [handled, previous] = [0, gate()];
+    // Each ends only once the next has begun, so that one always runs.
+    const note = () => (
+      handled++,
+      previous.open(),
+      Promise.race([(previous = gate()).opened, sleep(200)])
+    );
+    const { url, server } = await served(way, {}, [controllerOf({ note })]);
+    const client = await connected(url, { reconnect: false });
+    let taken = 0;
+    const sending = until(() => !client.notify('note') || void taken++);
+    await until(() => handled > 2);
+    await server.close({ timeout: Infinity });
+    await sending;
+    expect(handled).toBe(taken);
+  });
+
+  test('the stream of a listener of Connected ends with its connection', async () => {
+    const ends = [];
+    async function* tick(_, { signal }) {
+      try {
+        yield await aborted(signal);
+      } finally {
+        ends.push('stream');
+      }
+    }
+    const listeners = [
+      [Connected, tick],
+      [Disconnected, () => ends.push('disconnected')],
+    ];
+    const { url, server } = await served(way, {}, [controllerOf({}, listeners)]);
+    await rawPeer(url);
+    await sleep(20);
+    await server.close({ timeout: 10 });
+    expect(ends).toEqual(['stream', 'disconnected']);
+  });
+});
