@@ -42,6 +42,11 @@ export interface IncomingMessage<ReplyTo = unknown> {
 /** @internal A symbol, so that a protocol which writes all of a message does not write this. */
 export const CAN_MOVE = Symbol('can move');
 
+/** @internal A word that says that its sender can move, before any message has. */
+export function marked<Word extends object>(word: Word): Word {
+  return { ...word, [CAN_MOVE]: true };
+}
+
 export interface OutgoingMessage {
   id: Id;
   payload: unknown;
@@ -107,6 +112,8 @@ export interface Protocol<ReplyTo = unknown, Other extends Peer = Peer> {
   verify?(frame: Bytes, peer: Other): unknown;
   /** @internal On HTTP: a message runs to its end, even if its sender stops waiting. */
   outlastsSender?: boolean;
+  /** @internal On HTTP: a body that a parser has read and that is written again will not do. */
+  needsRawBody?: boolean | undefined;
   /** @internal It works on this transport alone. */
   transport?: Peer['transport'];
   /** @internal Takes the place of `framing`, where that depends on the connection. */

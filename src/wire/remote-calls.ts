@@ -81,8 +81,14 @@ export class RemoteCalls<Receipt = void> {
     return this.#pending.size > 0;
   }
 
-  has(number: number): boolean {
-    return this.#pending.get(number) !== undefined;
+  /** Resolves once this call has ended, however it does. */
+  ended(number: number): Promise<void> {
+    return new Promise((done) => {
+      const call = this.#pending.get(number);
+      if (!call) return done();
+      const { resolve } = call;
+      call.resolve = (response): void => (resolve(response), done());
+    });
   }
 
   receiptOf(number: number): Receipt | undefined {

@@ -5,9 +5,10 @@ import { connect } from 'pigeonhole/client';
 import { serve } from 'pigeonhole/server';
 import { decode, encode } from '../../src/brokers/nats/rooms/tagged-json';
 import { backendOf } from '../../src/core/dispatch/backend';
+import { controllerOf } from '../support/controllers';
 import { codeOf, defer, start } from '../support/front';
 import { describeNats, handling, numbersTo, startBroker } from '../support/nats';
-import { aborted, until } from '../support/waiting';
+import { aborted, gate, until } from '../support/waiting';
 
 test('what JSON would mangle crosses machines whole', () => {
   const key = fc.constantFrom('$tag', 'value', 'a');
@@ -51,6 +52,32 @@ const sees = ({ rooms }, room, count) =>
   until(async () => (await rooms.members(room)).length === count);
 
 describeNats('shared rooms', () => {
+  test('a client that has moved gets a push once, though a call keeps its old connection', async () => {
+    const [broker, held, heard, servers] = [await startBroker(), gate(), [], []];
+    const machines = [await machineOn(broker), await machineOn(broker)];
+    const handlers = {
+      hold: () => held.opened,
+      join: (_, { connection }) => connection.join('hall'),
+    };
+    for (const { front } of machines) {
+      await front.mount('hall', [controllerOf(handlers)]);
+      servers.push(await serve(front, 'ws://127.0.0.1:0'));
+    }
+    const urls = servers.map(({ url }) => url);
+    const client = await connect(() => urls.shift());
+    client.on('news', (text) => heard.push(text));
+    const running = client.dispatch('hold');
+    await client.dispatch('join');
+    const closing = servers[0].close();
+    await client.dispatch('join');
+    await sees(machines[0], 'hall', 2);
+    machines[0].rooms.notify('hall', 'news', 'once');
+    held.open();
+    await Promise.all([running, closing, until(() => heard.length > 0)]);
+    await Promise.all([client.close(), servers[1].close()]);
+    expect(heard).toEqual(['once']);
+  });
+
   test('all four verbs reach the members on every machine, once', async () => {
     const broker = await startBroker({ config: 'max_payload: 4096' });
     const [a, b, c] = [

@@ -1,10 +1,13 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
+import fc from 'fast-check';
 import { MessageError } from 'pigeonhole';
 import { connect } from 'pigeonhole/client';
 import { serve } from 'pigeonhole/server';
 import { logOf } from '../fixtures/served';
+import { controllerOf } from '../support/controllers';
 import { codeOf, defer } from '../support/front';
+import { check } from '../support/seeded';
 import { until } from '../support/waiting';
 import { connected, linePeer, served, stdioServer } from '../support/wire';
 
@@ -118,4 +121,32 @@ test.each(['ws', 'http'])('credentials in a %s address become a header', async (
   });
   const client = await connected(url.replace('//', '//ada:secret@'));
   expect((await client.dispatch('user')).unwrap()).toBe(`Basic ${btoa('ada:secret')}`);
+});
+
+test('each answer finds its call, however many are open and in whatever order they end', async () => {
+  const open = new Map();
+  const hold = ([key]) => new Promise((resolve) => open.set(key, () => resolve(key)));
+  const client = await connected(
+    (await served('tcp', { maxInFlight: 5000 }, [controllerOf({ hold })])).url,
+  );
+  let count = 0;
+  const bursts = fc.array(fc.tuple(fc.constantFrom(1, 3, 9, 70, 1100), fc.nat(5)), {
+    maxLength: 4,
+  });
+  await check(
+    fc.asyncProperty(bursts, async (all) => {
+      const calls = [];
+      for (const [size, stride] of all) {
+        const keys = Array.from({ length: size }, () => ++count);
+        calls.push(
+          ...keys.map(async (key) => (await client.dispatch('hold', [key])).unwrap() === key),
+        );
+        await until(() => open.has(count));
+        for (const [key, end] of open) if (key % (stride + 1) !== 0 && open.delete(key)) end();
+      }
+      for (const [key, end] of [...open].reverse()) if (open.delete(key)) end();
+      expect(await Promise.all(calls)).not.toContain(false);
+    }),
+    25,
+  );
 });

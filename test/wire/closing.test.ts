@@ -103,6 +103,37 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
     expect(errors).toEqual([]);
   });
 
+  test("our client's close does not wait for its notifications to end", async () => {
+    const { url, started, ended, work } = await noting(way);
+    const client = await connected(url);
+    client.notify('note', [0]);
+    await client.close({ timeout: Infinity });
+    expect([started, ended]).toEqual([[0], []]);
+    work.open();
+  });
+
+  test('an ordered connection that drains refuses a call that waits behind a late notification', async () => {
+    const { url, server, front, work } = await noting(way, { ordered: true });
+    const [peer, first] = [await rawPeer(url), gate()];
+    await front.mount('first', [controllerOf({ first: () => first.opened })]);
+    peer.send(request(1, 'first'));
+    peer.send(request(0, 'rpc.ping'));
+    await peer.next();
+    const closing = server.close();
+    peer.send(`${request(undefined, 'note', [0])}`);
+    peer.send(request(2, 'echo'));
+    peer.send(request(0, 'rpc.ping'));
+    await peer.next();
+    first.open();
+    await peer.closed;
+    work.open();
+    await closing;
+    expect(peer.received).toMatchObject([
+      { id: 1 },
+      { id: 2, error: { message: 'The server is closing' } },
+    ]);
+  });
+
   test('a sender that writes and is gone loses nothing to a probe or a ping', async () => {
     const { url, started, work } = await noting(way, { maxInFlight: 2, pingInterval: 150 });
     const { send, socket } = await rawPeer(url);
@@ -118,6 +149,21 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
 });
 
 describe.each(['ws', 'tcp', 'http'])('over %s', (way) => {
+  test('a client that is being authenticated at the deadline is refused in words', async () => {
+    const asked = gate();
+    const { url, server } = await served(way, {
+      authenticate: () => (asked.open(), gate().opened),
+      messageTimeout: 3000,
+    });
+    const refusal = connected(url, { reconnect: false }).then(
+      async (client) => ((await client.dispatch('echo')) as any).error,
+      (error) => error,
+    );
+    await asked.opened;
+    await server.close({ timeout: 1 });
+    expect((await refusal).message).toContain('The server is closing');
+  });
+
   test.each(['server', 'client', 'front'])(
     'a second close of the %s shortens the first',
     async (closer) => {
@@ -145,6 +191,30 @@ test('an HTTP client that has left keeps its place while its handler runs on', a
   await Promise.all([call, sleep(50)]);
   expect((await post(url, request(1, 'echo'))).status).toBe(503);
   work.open();
+  await until(async () => (await post(url, request(1, 'echo'))).status === 200);
+});
+
+test('an HTTP notification that outlasts the deadline gets a status', async () => {
+  const { url, server, started, work } = await noting('http');
+  const posted = post(url, request(undefined, 'note', [0]));
+  await until(() => started.length > 0);
+  await server.close({ timeout: 1 });
+  expect((await posted).status).toBe(503);
+  work.open();
+});
+
+test('a client that leaves while it is authenticated keeps its place until that has ended', async () => {
+  const [verdicts, asked] = [[gate()], gate()];
+  const [verdict] = verdicts;
+  const authenticate = () => (asked.open(), verdicts.pop()?.opened ?? true);
+  const { url } = await served('http', { authenticate, maxConnections: 1 });
+  const { socket } = await rawPeer(url.replace('http', 'tcp'), { isRaw: true });
+  socket.write('POST / HTTP/1.1\r\nhost: a\r\n\r\n');
+  await asked.opened;
+  socket.destroy();
+  await sleep(50);
+  expect((await post(url, request(1, 'echo'))).status).toBe(503);
+  verdict.open(true);
   await until(async () => (await post(url, request(1, 'echo'))).status === 200);
 });
 

@@ -5,7 +5,8 @@ import { Agent as TlsAgent, request as httpsRequest } from 'node:https';
 import { text } from 'node:stream/consumers';
 import compression from 'compression';
 import express from 'express';
-import { requestListener, serve, webhook } from 'pigeonhole/server';
+import { failure } from 'pigeonhole';
+import { envelope, requestListener, serve, webhook } from 'pigeonhole/server';
 import { WebSocket } from 'ws';
 import { CONTROLLERS, logOf } from '../fixtures/served';
 import { certificates } from '../support/certificates';
@@ -13,7 +14,7 @@ import { controllerOf } from '../support/controllers';
 import { codeOf, defer, start } from '../support/front';
 import { valuesOf } from '../support/streams';
 import { gate, sleep, until } from '../support/waiting';
-import { connected, post, request, served } from '../support/wire';
+import { connected, post, rawPeer, request, served } from '../support/wire';
 
 async function listening(server) {
   await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -116,6 +117,68 @@ describe('a socket that is kept alive', () => {
       expect([status, headers.connection]).toEqual([200, 'close']);
     await closing;
   });
+});
+
+describe('requests that are sent ahead on one socket', () => {
+  const posted = (body) =>
+    `POST / HTTP/1.1\r\nhost: a\r\ncontent-length: ${body.length}\r\n\r\n${body}`;
+  const repliesOn = async (socket) => (await text(socket)).match(/"result"/g);
+
+  test('are all answered through a close, however long one waits behind another', async () => {
+    const { url, server, front } = await served('http', { messageTimeout: 200 });
+    const { socket } = await rawPeer(url.replace('http', 'tcp'), { isRaw: true });
+    socket.write(['hold', 'echo', 'hold'].map((id) => posted(request(1, id))).join(''));
+    await until(async () => (await logOf(front)).length === 2);
+    await sleep(500);
+    const closing = server.close();
+    await front.dispatch('release');
+    expect(await repliesOn(socket)).toHaveLength(3);
+    await closing;
+  });
+
+  test('do not run once a reply has closed the socket', async () => {
+    const { url, front } = await served('http');
+    const { socket } = await rawPeer(url.replace('http', 'tcp'), { isRaw: true });
+    socket.write(posted('{}').replace('POST', 'PUT') + posted(request(1, 'hold')));
+    expect([await repliesOn(socket), await logOf(front)]).toEqual([null, []]);
+  });
+});
+
+test("a handler's failure that looks like a closing server's is not sent again", async () => {
+  const relay = jest.fn(() => failure('UNAVAILABLE', 'The server is closing', { taken: 0 }));
+  const protocol = { ...envelope({ id: 'op', payload: 'd', replyTo: 'n' }), status: () => 503 };
+  const { url } = await served('http', { protocol }, [controllerOf({ relay })]);
+  await (await connected(url, { protocol })).dispatch('relay');
+  expect(relay).toHaveBeenCalledTimes(1);
+});
+
+test('exactIntegers refuses a body that a parser has rounded', async () => {
+  const { front, errors } = await start(CONTROLLERS);
+  const listener = requestListener(front, {
+    protocol: webhook({ id: () => 'echo', exactIntegers: true }),
+  });
+  const url = await listening(createServer(express().post('/', express.json(), listener)));
+  const { status } = await post(url, '[1234567890123456789]', {
+    'content-type': 'application/json',
+  });
+  expect([status, String(errors)]).toEqual([500, expect.stringContaining('express.raw()')]);
+});
+
+test('a delivery that fails after its sender has left is logged', async () => {
+  const [entered, work] = [gate(), gate()];
+  const paid = () => (entered.open(), work.opened);
+  const { url, errors } = await served('http', { protocol: webhook({ id: () => 'paid' }) }, [
+    controllerOf({ paid }),
+  ]);
+  const sending = httpRequest(url, { method: 'POST' })
+    .on('error', () => undefined)
+    .end('{}');
+  await entered.opened;
+  sending.destroy();
+  await sleep(100);
+  work.open(failure('DECLINED', 'No funds'));
+  await until(() => errors.length > 0);
+  expect(String(errors)).toContain('its sender has left: No funds');
 });
 
 test('the port of a close that nobody awaits can be served again at once', async () => {

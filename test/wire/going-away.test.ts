@@ -2,7 +2,7 @@ import { Connected, Disconnected } from 'pigeonhole';
 import { messagePack } from 'pigeonhole/msgpack';
 import { envelope, jsonRpc } from 'pigeonhole/server';
 import { controllerOf } from '../support/controllers';
-import { codeOf } from '../support/front';
+import { codeOf, start } from '../support/front';
 import { valuesOf } from '../support/streams';
 import { aborted, gate, sleep, until } from '../support/waiting';
 import { connected, rawPeer, request, served } from '../support/wire';
@@ -78,35 +78,82 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
     await closing;
   });
 
-  test('a message is sent again as it first was, behind what onStatus sends', async () => {
+  test.each([jsonRpc(), () => jsonRpc()])(
+    'a message is sent again as it first was, behind what onStatus sends (%#)',
+    async (protocol) => {
+      let client;
+      const onStatus = (status) => status === 'connected' && client?.notify('where', ['sign in']);
+      const setup = await deploying(way, { connect: { onStatus, protocol } });
+      const payload = ['first'];
+      ({ client } = setup);
+      void setup.old.server.close();
+      const crossing = client.dispatch('where', payload);
+      payload[0] = 'changed';
+      await crossing;
+      expect(setup.log.slice(1)).toEqual(['new ["sign in"]', 'new ["first"]']);
+    },
+  );
+
+  test('what has waited goes only once the sign-in of onStatus is answered', async () => {
     let client;
-    const onStatus = (status) => status === 'connected' && client?.notify('where', ['sign in']);
-    const setup = await deploying(way, { connect: { onStatus } });
-    const payload = ['first'];
+    const onStatus = (status) => status === 'connected' && client?.dispatch('hold');
+    const { old, log, held, ...setup } = await deploying(way, { connect: { onStatus } });
     ({ client } = setup);
-    void setup.old.server.close();
-    const crossing = client.dispatch('where', payload);
-    payload[0] = 'changed';
+    const closing = old.server.close();
+    const crossing = client.dispatch('where', [1]);
+    await closing;
+    await sleep(100);
+    log.push('signed in');
+    held.open();
     await crossing;
-    expect(setup.log.slice(1)).toEqual(['new ["sign in"]', 'new ["first"]']);
+    expect(log).toEqual(['old [0]', 'signed in', 'new [1]']);
   });
 
-  test("a room's push comes once, though the client has two connections", async () => {
-    const { old, next, client, held } = await deploying(way);
+  test("the client's own controllers hear of the old connection's end first, and cannot reach the new by it", async () => {
+    const [events, connections] = [[], []];
+    const listeners = [
+      [Connected, (_, { connection }) => (connections.push(connection), events.push('in'))],
+      [Disconnected, () => events.push('out')],
+    ];
+    const { front } = await start([controllerOf({}, listeners)]);
+    const { old, client, held } = await deploying(way, { connect: { front } });
+    const running = client.dispatch('hold');
+    await client.dispatch('where');
+    const closing = old.server.close();
+    await client.dispatch('where');
+    expect([
+      connections[0].notify('where'),
+      codeOf(await connections[0].dispatch('where')),
+    ]).toEqual([false, 'UNAVAILABLE']);
+    held.open();
+    await Promise.all([closing, running]);
+    await client.close();
+    expect(events).toEqual(['in', 'out', 'in', 'out']);
+  });
+
+  test('a client that has moved moves again, though it has sent nothing since', async () => {
+    const { old, next, client, urls, statuses } = await deploying(way, {
+      connect: { reconnect: { delay: 1 } },
+    });
+    await old.server.close();
+    await until(() => statuses.length === 3);
+    await sleep(100);
+    urls.push((await served(way)).url);
+    void next.server.close();
+    expect(codeOf(await client.dispatch('echo'))).toBe('OK');
+  });
+
+  test("a room's push still reaches the old connection", async () => {
+    const { old, client, held } = await deploying(way);
     const [running, heard] = [client.dispatch('hold'), []];
-    client.on('news', (from) => heard.push(from));
+    client.on('news', (text) => heard.push(text));
     await client.dispatch('where');
     void old.server.close();
     await client.dispatch('where');
-    await until(async () => {
-      old.front.rooms.notify('hall', 'news', 'probe');
-      await client.dispatch('where');
-      return heard.splice(0).length === 0;
-    });
-    for (const { front, url } of [old, next]) front.rooms.notify('hall', 'news', url);
+    old.front.rooms.notify('hall', 'news', 'last');
     held.open();
-    await Promise.all([running, client.dispatch('where')]);
-    expect(heard.filter((each) => each !== 'probe')).toEqual([next.url]);
+    await running;
+    expect(heard).toEqual(['last']);
   });
 
   /** The one try to move waits until `fail` is called. */
@@ -173,9 +220,12 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
     asking.send(`${request(1, 'echo')}\t`);
     plain.send(request(1, 'echo'));
     await Promise.all([asking.next(), plain.next()]);
-    await Promise.all([server.close(), asking.closed, plain.closed]);
+    const closing = server.close();
+    const word = await asking.next();
+    asking.send(JSON.stringify(word));
+    await Promise.all([closing, asking.closed, plain.closed]);
     const data = { code: 'UNAVAILABLE', data: { taken: 1 } };
-    expect([asking.received, plain.received]).toMatchObject([[{ id: null, error: { data } }], []]);
+    expect([word, plain.received]).toMatchObject([{ id: null, error: { data } }, []]);
   });
 
   test('a steady sender of notifications does not keep a closing server waiting', async () => {
@@ -215,4 +265,15 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
     await server.close({ timeout: 10 });
     expect(ends).toEqual(['stream', 'disconnected']);
   });
+});
+
+test('a client that the next TCP server refuses is told of the notifications that it had held', async () => {
+  const { old, client, urls, errors } = await deploying('tcp');
+  const token = gate();
+  urls.push(token.opened as any);
+  await old.server.close();
+  client.notify('where');
+  token.open((await served('tcp', { authenticate: () => false })).url);
+  await until(() => errors.length > 0);
+  expect(errors).toEqual([expect.stringContaining('may not have run: 1')]);
 });

@@ -81,6 +81,17 @@ describe('pings', () => {
     expect(reasons).toEqual(['The client did not answer a ping']);
   });
 
+  test('allow for it no longer once a pong shows that it has been read', async () => {
+    const { url, reasons } = await watching('ws', { pingInterval: 200 });
+    const peer = await rawPeer(url);
+    peer.send(request(1, 'text', [900_000]));
+    await peer.next();
+    for (let pings = 0; pings < 2; pings++) await once(peer.webSocket, 'ping');
+    peer.webSocket.pause();
+    await until(() => reasons.length > 0);
+    expect(reasons).toEqual(['The client did not answer a ping']);
+  });
+
   test('read the pong that came while the server was stalled', async () => {
     const { url, reasons } = await watching('ws', { pingInterval: 100 });
     const peer = await rawPeer(url);
@@ -124,4 +135,13 @@ test('a stalled reader of server-sent events is cut off', async () => {
   await until(() => reasons.length > 0);
   response.destroy();
   expect(String(errors)).toContain('did not read');
+});
+
+test('our client may take longer over a stream on HTTP', async () => {
+  const { url, reasons } = await watching('http', { messageTimeout: 300 });
+  const rows = (await connected(url)).stream('rows');
+  await rows.next();
+  await sleep(1000);
+  expect(reasons).toEqual([]);
+  await rows.return();
 });

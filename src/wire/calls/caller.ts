@@ -138,6 +138,10 @@ export class Caller {
     return this.#calls.receipts().filter((sent) => sent.line === line);
   }
 
+  ended(calls: SentCall[]): Promise<unknown> {
+    return Promise.all(calls.map(({ callId }) => this.#calls.ended(callId)));
+  }
+
   /** No answer can come. */
   fail(calls: SentCall[], response: MessageResponse): void {
     for (const { callId } of calls) this.#calls.settle(callId, response);

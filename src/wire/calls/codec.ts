@@ -57,7 +57,8 @@ export class Codec {
 
   /** Answers a message, with `INTERNAL` or `TOO_LARGE` if its own response cannot be sent. */
   answer(response: MessageResponse, { id, replyTo }: Addressee, outlet: Outlet): void {
-    if (replyTo === undefined || !outlet.isOpen) return outlet.reply(undefined);
+    if (replyTo === undefined) return outlet.reply(undefined);
+    if (!outlet.isOpen) return outlet.reply(undefined, response);
     const limit = this.endpoint.limits.maxMessageBytes;
     let frame: Frame | undefined;
     let substitute: MessageResponse | undefined;

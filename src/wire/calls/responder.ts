@@ -130,7 +130,14 @@ export class Responder implements CallHost, InboxOwner<IncomingCall> {
   /** No call that waits will run. Each is answered with this, in its turn where order is asked for. */
   refuseWaiting(error: MessageError): void {
     this.#refusal ??= error;
-    if (!this.codec.endpoint.isOrdered) this.#answerWaiting(error);
+    if (!this.codec.endpoint.isOrdered) this.answerWaiting(error);
+  }
+
+  /** Refuses the calls that wait, now and in their order. Returns how many they were. */
+  answerWaiting(error: MessageError): number {
+    const calls = this.#open.list().filter((call) => call.stage === 'waiting' && call.isAnswerable);
+    for (const call of calls) this.#withdraw(call, call.refusal ?? this.#refusal ?? error);
+    return calls.length;
   }
 
   /** Drops the notifications that wait. Their sender cannot be told, so the operator is told `why`. */
@@ -159,7 +166,7 @@ export class Responder implements CallHost, InboxOwner<IncomingCall> {
     const started = this.#open.list().filter(({ stage }) => stage !== 'waiting');
     for (const call of started) call.cancel();
     await this.#open.ended(started.filter(({ isAnswerable }) => isAnswerable));
-    this.#answerWaiting(cancelledError());
+    this.answerWaiting(cancelledError());
   }
 
   // What its inbox and its calls tell.
@@ -191,7 +198,7 @@ export class Responder implements CallHost, InboxOwner<IncomingCall> {
     const limit = isOrdered ? 1 : limits.maxInFlight;
     const problem = `The connection has its limit of ${limit} messages in flight`;
     const error = expectedError('OVERLOADED', problem, { limit });
-    if (this.#answerWaiting(error) > 0) this.codec.refused(error, 'in flight');
+    if (this.answerWaiting(error) > 0) this.codec.refused(error, 'in flight');
   }
 
   #take(call: IncomingCall): void {
@@ -221,12 +228,6 @@ export class Responder implements CallHost, InboxOwner<IncomingCall> {
   #cancel(call: IncomingCall, isSilent = false): void {
     call.cancel(isSilent);
     if (call.stage === 'waiting') this.#withdraw(call, cancelledError());
-  }
-
-  #answerWaiting(error: MessageError): number {
-    const calls = this.#open.list().filter((call) => call.stage === 'waiting' && call.isAnswerable);
-    for (const call of calls) this.#withdraw(call, call.refusal ?? this.#refusal ?? error);
-    return calls.length;
   }
 
   #withdraw(call: IncomingCall, error: MessageError | undefined): void {

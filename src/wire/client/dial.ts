@@ -43,17 +43,25 @@ export function bytesOf(frame: Frame): Bytes {
   return Buffer?.from(frame.buffer, frame.byteOffset, frame.length) ?? frame;
 }
 
-/** Our server says why it refuses in the body: in its protocol if that has a way, or else as JSON. */
-export function refusalIn(body: Frame, { protocol, peer }: Codec): MessageError | undefined {
-  const bytes = bytesOf(body);
+/** A goodbye names no call, so it is never a handler's answer. */
+export function goodbyeIn(body: Frame, { protocol, peer }: Codec): MessageError | undefined {
   try {
-    const decoded = protocol.goodbye && protocol.decode(bytes, peer, CONNECTION_LIMITS);
-    if (decoded && 'goodbye' in decoded) return decoded.goodbye;
-    const plain: unknown = JSON.parse(decodeUtf8(bytes) ?? '');
-    const response = isRecord(plain) && plain.ok === false ? responseFromJson(plain) : undefined;
-    return response?.ok === false ? response.error : undefined;
+    const decoded = protocol.goodbye && protocol.decode(bytesOf(body), peer, CONNECTION_LIMITS);
+    return decoded && 'goodbye' in decoded ? decoded.goodbye : undefined;
   } catch {
     return undefined; // Some other server answered.
+  }
+}
+
+/** Our server says why it refuses in the body: in its protocol if that has a way, or else as JSON. */
+export function refusalIn(body: Frame, codec: Codec): MessageError | undefined {
+  const goodbye = goodbyeIn(body, codec);
+  try {
+    const plain: unknown = goodbye ?? JSON.parse(decodeUtf8(bytesOf(body)) ?? '');
+    const response = isRecord(plain) && plain.ok === false ? responseFromJson(plain) : undefined;
+    return response?.ok === false ? response.error : goodbye;
+  } catch {
+    return undefined;
   }
 }
 

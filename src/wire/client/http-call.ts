@@ -17,7 +17,7 @@ import { isLargerThan, tooLarge } from '../limits';
 import type { Control, OutgoingMessage } from '../protocol';
 import { STREAM_WINDOW, StreamWriter } from '../streams';
 import { EVENT_STREAM, EventReader } from '../transports/event-stream';
-import { bytesOf, refusalIn, unexpectedStatus } from './dial';
+import { bytesOf, goodbyeIn, refusalIn, unexpectedStatus } from './dial';
 import { wholeBody, type Posted } from './poster';
 import { MOVE_MILLISECONDS } from './uplink';
 
@@ -37,6 +37,9 @@ export interface HttpRoute {
 }
 
 const RETRY_PAUSES = { delay: 10, maxDelay: 500 };
+
+/** Why a request has failed, if it has. A closing server that turns one away has run none of it. */
+type Ending = MessageError | 'turned away' | undefined;
 
 interface Item {
   callId: number;
@@ -82,10 +85,11 @@ export class HttpCall implements SentCall, Answerer, Recipient, BatchOutlet {
     const end = performance.now() + MOVE_MILLISECONDS;
     for (let tries = 0; ; tries++) {
       const problem = await this.#exchange(frame, timeout);
-      if (problem !== TURNED_AWAY) return problem;
+      if (problem !== 'turned away') return problem;
       const pause = backoff(tries, RETRY_PAUSES);
       if (!this.#route.retries || performance.now() + pause > end) return closingError();
       await new Promise((resolve) => setTimeout(resolve, pause));
+      if (!this.#route.retries) return closingError();
     }
   }
 
@@ -122,7 +126,7 @@ export class HttpCall implements SentCall, Answerer, Recipient, BatchOutlet {
   reply(): void {}
   hold(): void {}
 
-  async #exchange(frame: Frame, timeout: number): Promise<MessageError | undefined> {
+  async #exchange(frame: Frame, timeout: number): Promise<Ending> {
     try {
       const posted = await this.#route.post(frame, this.#message, this.#request.signal, timeout);
       const isStream = this.#message.callId !== undefined && posted.type.startsWith(EVENT_STREAM);
@@ -134,13 +138,15 @@ export class HttpCall implements SentCall, Answerer, Recipient, BatchOutlet {
     }
   }
 
-  async #readReply(posted: Posted): Promise<MessageError | undefined> {
+  async #readReply(posted: Posted): Promise<Ending> {
     const { codec } = this.#route;
     const body = await wholeBody(posted, codec.endpoint.limits.maxMessageBytes);
     const isOk = posted.status >= 200 && posted.status < 300;
     if (this.#message.callId === undefined && isOk) return undefined;
     const refused = isOk ? undefined : refusalIn(body, codec);
-    if (refused) return posted.status === 503 && framesTaken(refused) === 0 ? TURNED_AWAY : refused;
+    const goodbye = posted.status === 503 ? goodbyeIn(body, codec) : undefined;
+    if (goodbye && framesTaken(goodbye) === 0) return 'turned away';
+    if (refused) return refused;
     const subtype = /[^/]*$/.exec(codec.protocol.contentType ?? '')?.[0] ?? '';
     if (!posted.type.includes(subtype) || body.length === 0) return unexpectedStatus(posted.status);
     readFrame(codec, bytesOf(body), this, this);
@@ -166,6 +172,3 @@ export class HttpCall implements SentCall, Answerer, Recipient, BatchOutlet {
     return expectedError('UNAVAILABLE', 'The connection dropped before the stream had ended');
   }
 }
-
-/** A closing server has refused the request, and run none of it. */
-const TURNED_AWAY = closingError();

@@ -19,7 +19,7 @@ import type { Status, Uplink } from './uplink';
 export class HttpUplink implements Uplink, Carrier, HttpRoute {
   readonly caller: Caller;
   readonly codec: Codec;
-  readonly retries: boolean;
+  retries: boolean;
   readonly #poster: Poster;
   readonly #address: ServerAddress;
   readonly #options: ClientOptions;
@@ -104,6 +104,7 @@ export class HttpUplink implements Uplink, Carrier, HttpRoute {
   }
 
   close(): Promise<void> {
+    this.retries = false;
     this.#status.tell('closed');
     return Promise.resolve();
   }

@@ -51,6 +51,7 @@ export const dialStdio: Dial = (attempt) => {
     input,
     output,
     events: input,
+    isPipe: true,
     write: (bytes: Uint8Array) => output.write(bytes),
     end: () => void output.end(),
     destroy: () => void [input.destroy(), output.destroy()],

@@ -1,72 +1,39 @@
+import { finishesWithin } from '../../core/deadline';
 import { expectedError, type MessageError } from '../../core/messages/message-error';
 import { failure } from '../../core/messages/response';
 import { warning } from '../../core/report';
 import { Caller, type Carrier, type SentCall } from '../calls/caller';
 import type { Endpoint } from '../calls/endpoint';
 import type { WireConnection } from '../connection/connection';
-import type { Writer } from '../connection/writer';
-import type { Frame } from '../framing/framing';
 import { CAN_MOVE, type OutgoingMessage } from '../protocol';
+import { Parcel } from './parcel';
+import { MOVE_MILLISECONDS } from './uplink';
 
 type Current = Pick<WireConnection, 'writer' | 'onCall'>;
 
-/** A message of ours, kept as it was encoded until no connection can need it again. */
-class Parcel implements SentCall {
-  readonly message: OutgoingMessage;
-  frame: Frame;
-  /** What `frame` was encoded for. */
-  encoder: Writer;
-  line: Writer | undefined = undefined;
-  /** Which frame it was on its line, counting from 1. */
-  position = 0;
-  readonly #held: Set<Parcel>;
-
-  constructor(message: OutgoingMessage, frame: Frame, encoder: Writer, held: Set<Parcel>) {
-    this.message = message;
-    this.frame = frame;
-    this.encoder = encoder;
-    this.#held = held;
-  }
-
-  get callId(): number {
-    return this.message.callId as number;
-  }
-
-  get isCall(): boolean {
-    return this.message.callId !== undefined;
-  }
-
-  cancel(): void {
-    if (this.line) this.line.control({ type: 'cancel', call: this.callId });
-    else this.#held.delete(this);
-  }
-
-  grant(items: number): void {
-    this.line?.control({ type: 'credit', call: this.callId, items });
-  }
-}
+/**
+ * Messages are refused while a client is `absent`, and wait while it is `moving`. On a new connection
+ * the user's `greeting` goes first, and what has waited goes once its answer is no longer `awaited`.
+ */
+type State = 'absent' | 'moving' | 'greeting' | 'awaited' | 'connected';
 
 /** Takes a client's messages to its present connection. They wait here while that is behind, or between two. */
 export class Outbox implements Carrier {
   readonly caller: Caller;
-  /** Whether it has taken any notification. */
-  hasNotified = false;
+  /** How many notifications it has written to the present connection. */
+  notified = 0;
   readonly #endpoint: Endpoint;
-  readonly #reconnects: boolean;
+  #state: State = 'absent';
+  #absence = expectedError('UNAVAILABLE', 'The client is not connected');
   /** Present from the first connection on. Between two, the last still encodes. */
   #current!: Current;
   #canMove = false;
-  /** What a message gets while there is no connection, and none is waited for. */
-  #absence: MessageError | undefined = expectedError('UNAVAILABLE', 'The client is not connected');
-  #move: { ended: Promise<void>; end(): void } | undefined;
   readonly #held = new Set<Parcel>();
   #heldPushBytes = 0;
-  /** Set while the user's own first messages on a new connection go ahead of those that waited for it. */
-  #isGreeting = false;
+  #onChange: (() => void) | undefined;
 
-  constructor(endpoint: Endpoint, reconnects: boolean) {
+  constructor(endpoint: Endpoint) {
     this.#endpoint = endpoint;
-    this.#reconnects = reconnects;
     this.caller = new Caller(endpoint, this);
   }
 
@@ -74,51 +41,72 @@ export class Outbox implements Carrier {
     return this.#current.writer.codec.protocol.takesTrace?.(true) ?? true;
   }
 
-  /** Pending while messages wait for the next connection. */
-  get moving(): Promise<void> | undefined {
-    return this.#move?.ended;
+  get isMoving(): boolean {
+    return this.#state === 'moving';
   }
 
   send(message: OutgoingMessage): SentCall {
-    if (this.#absence) throw this.#absence;
+    if (this.#state === 'absent') throw this.#absence;
     const parcel = this.#pack(message) as Parcel;
-    if (!this.#writeAtOnce(parcel)) this.#held.add(parcel);
+    if (this.#isClear()) this.#write(parcel);
+    else this.#held.add(parcel);
     return parcel;
   }
 
   push(message: OutgoingMessage): boolean {
-    if (this.#absence || !(this.#move || this.#current.writer.isOpen)) return false;
+    if (this.#state === 'absent' || !(this.isMoving || this.#current.writer.isOpen)) return false;
     const parcel = this.#pack(message);
     if (!parcel) return false;
-    this.hasNotified = true;
-    if (this.#writeAtOnce(parcel)) return true;
-    if (this.#heldPushBytes > this.#endpoint.limits.maxUnsentBytes) return false;
-    this.#heldPushBytes += parcel.frame.length;
-    this.#held.add(parcel);
+    if (this.#isClear()) this.#write(parcel);
+    else if (this.#heldPushBytes > this.#endpoint.limits.maxUnsentBytes) return false;
+    else {
+      this.#heldPushBytes += parcel.bytes;
+      this.#held.add(parcel);
+    }
     return true;
   }
 
-  /** A connection has opened. What `greet` sends, such as a sign-in, goes first. */
-  open(connection: Current, greet: () => void): void {
-    this.#current = connection;
-    this.#canMove = this.#reconnects && connection.writer.codec.peer.transport !== 'stdio';
-    this.#endMove(undefined);
-    this.#isGreeting = true;
+  /** A connection has opened. What `greet` sends, such as a sign-in, is answered before what has waited goes. */
+  open(connection: Current, canMove: boolean, greet: () => void): void {
+    [this.#current, this.#canMove, this.notified] = [connection, canMove, 0];
+    this.#enter('greeting');
     greet();
-    this.#isGreeting = false;
-    this.proceed();
+    const sent = this.#held.size > 0 ? (this.caller.callsOn(connection.writer) as Parcel[]) : [];
+    const calls = sent.filter(({ message }) => message.verb !== 'stream');
+    const release = (): void => {
+      if (this.#current !== connection || this.#state !== 'awaited') return;
+      this.#enter('connected');
+      this.proceed();
+    };
+    if (this.#state === 'greeting') this.#enter('awaited');
+    if (calls.length === 0) release();
+    else void finishesWithin(this.caller.ended(calls), MOVE_MILLISECONDS).then(release);
   }
 
   /** Sends what waits, as far as the connection takes it, or with `isLast` all of it. */
   proceed(isLast = false): void {
     const { writer } = this.#current;
-    if (this.#move || this.#absence) return;
+    if (this.#state !== 'connected') return;
     for (const parcel of this.#held) {
       if (!writer.isOpen || (writer.isBackedUp && !isLast)) return;
       this.#held.delete(parcel);
-      if (!parcel.isCall) this.#heldPushBytes -= parcel.frame.length;
-      if (this.#refit(parcel)) this.#write(parcel);
+      if (!parcel.isCall) this.#heldPushBytes -= parcel.bytes;
+      try {
+        this.#write(parcel);
+      } catch (error) {
+        this.#endpoint.report(error);
+        this.caller.fail(
+          [parcel],
+          failure('UNAVAILABLE', 'The new connection cannot carry the message'),
+        );
+      }
     }
+  }
+
+  /** Resolves once no notification waits for a move to end. */
+  async moved(): Promise<void> {
+    while (this.#heldPushBytes > 0 && (this.isMoving || this.#state === 'awaited'))
+      await new Promise<void>((resolve) => (this.#onChange = resolve));
   }
 
   /** The server runs no call after so many frames. Those calls wait for the next connection, with all that follows. */
@@ -127,34 +115,34 @@ export class Outbox implements Carrier {
     const waiting = [...written.filter(({ position }) => position > framesTaken), ...this.#held];
     this.#held.clear();
     for (const parcel of waiting) {
-      parcel.line = undefined;
+      parcel.recall();
       this.#held.add(parcel);
     }
-    let end!: () => void;
-    this.#move = { ended: new Promise((resolve) => (end = resolve)), end };
+    this.#enter('moving');
   }
 
   /** No connection is near. Calls fail, but the notifications that were taken wait on. */
   refuse(absence: MessageError, forWaitingCalls = absence): void {
     const calls = [...this.#held].filter(({ isCall }) => isCall);
-    this.#endMove(absence);
+    this.#absence = absence;
+    this.#enter('absent');
     for (const call of calls) this.#held.delete(call);
     this.caller.fail(calls, failure(forWaitingCalls));
   }
 
-  /** Gives up the notifications that wait, and says so. */
-  dropNotifications(why: string): void {
+  /** Gives up the notifications that wait, and says so. With `isRefused`, those that were written are lost too. */
+  dropNotifications(why: string, isRefused = false): void {
     const dropped = [...this.#held].filter(({ isCall }) => !isCall);
+    const count = dropped.length + (isRefused ? this.notified : 0);
     for (const parcel of dropped) this.#held.delete(parcel);
     this.#heldPushBytes = 0;
-    if (dropped.length > 0)
-      this.#endpoint.report(warning(`${why}, so notifications were not sent: ${dropped.length}.`));
+    const fate = isRefused ? 'may not have run' : 'were not sent';
+    if (count > 0) this.#endpoint.report(warning(`${why}, so notifications ${fate}: ${count}.`));
   }
 
-  #endMove(absence: MessageError | undefined): void {
-    this.#absence = absence;
-    this.#move?.end();
-    this.#move = undefined;
+  #enter(state: State): void {
+    this.#state = state;
+    this.#onChange?.();
   }
 
   #pack(message: OutgoingMessage): Parcel | undefined {
@@ -164,38 +152,17 @@ export class Outbox implements Carrier {
     return frame === undefined ? undefined : new Parcel(message, frame, writer, this.#held);
   }
 
-  /** Encodes a parcel anew if this connection has a protocol of its own. Returns whether it can go. */
-  #refit(parcel: Parcel): boolean {
-    const [{ writer }, { encoder }] = [this.#current, parcel];
-    if (encoder.codec.protocol === writer.codec.protocol && encoder.wrapping === writer.wrapping)
-      return true;
-    try {
-      parcel.frame = writer.wrap(writer.codec.message(parcel.message));
-      parcel.encoder = writer;
-      return true;
-    } catch (error) {
-      this.#endpoint.report(error);
-      this.caller.fail(
-        [parcel],
-        failure('UNAVAILABLE', 'The new connection cannot carry the message'),
-      );
-      return false;
-    }
-  }
-
-  #writeAtOnce(parcel: Parcel): boolean {
+  /** Whether a new message may go at once. */
+  #isClear(): boolean {
     const { writer } = this.#current;
-    const isFirstInLine = this.#held.size === 0 || this.#isGreeting;
-    if (this.#move || !isFirstInLine || writer.isBackedUp || !writer.isOpen) return false;
-    this.#write(parcel);
-    return true;
+    const isFirstInLine =
+      this.#state === 'connected' ? this.#held.size === 0 : this.#state === 'greeting';
+    return isFirstInLine && writer.isOpen && !writer.isBackedUp;
   }
 
   #write(parcel: Parcel): void {
-    const { writer } = this.#current;
-    parcel.line = writer;
-    parcel.position = writer.written + 1;
-    writer.write(parcel.frame);
-    this.#current.onCall();
+    parcel.writeTo(this.#current.writer);
+    if (parcel.isCall) this.#current.onCall();
+    else this.notified++;
   }
 }

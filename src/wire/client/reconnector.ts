@@ -15,6 +15,7 @@ import type { Endpoint } from '../calls/endpoint';
 import { WireConnection } from '../connection/connection';
 import type { Link } from '../connection/link';
 import { withLimits } from '../limits';
+import { marked } from '../protocol';
 import { tryToConnect, type ClientLink, type Dial } from './dial';
 import { watchForSilence } from './heartbeat';
 import type { ClientOptions, ConnectOptions } from './options';
@@ -37,7 +38,6 @@ function notConnected({ code, message, data }: MessageError): MessageError {
   return expectedError(code, `The client is not connected: ${message}`, data);
 }
 
-/** `undefined` for a client that does not reconnect. */
 export function pausesOf({ reconnect = true }: ConnectOptions, report: Report): Pauses | undefined {
   const pauses = typeof reconnect === 'object' ? reconnect : {};
   checkOptions('reconnect', pauses, ['delay', 'maxDelay'], report);
@@ -54,7 +54,8 @@ export class Reconnector implements Uplink {
   readonly #options: ClientOptions;
   readonly #endpoint: Endpoint;
   readonly #status: Status;
-  readonly #pauses: Pauses | undefined;
+  /** `undefined` for a client that does not reconnect. */
+  #pauses: Pauses | undefined;
   readonly #outbox: Outbox;
   readonly #stopped = new Cancellation();
   /** The one that new messages go to. */
@@ -78,7 +79,7 @@ export class Reconnector implements Uplink {
     this.#endpoint = endpoint;
     this.#status = status;
     this.#pauses = pausesOf(options, endpoint.report);
-    this.#outbox = new Outbox(endpoint, this.#pauses !== undefined);
+    this.#outbox = new Outbox(endpoint);
   }
 
   get caller(): Caller {
@@ -95,8 +96,8 @@ export class Reconnector implements Uplink {
     );
   }
 
-  async handedOver(): Promise<void> {
-    while (this.#outbox.moving && this.#outbox.hasNotified) await this.#outbox.moving;
+  handedOver(): Promise<void> {
+    return this.#outbox.moved();
   }
 
   async close(deadline: Deadline): Promise<void> {
@@ -111,7 +112,7 @@ export class Reconnector implements Uplink {
     for (const [connection, { link }] of this.#connections) {
       connection.abandon();
       setTimeout(() => link.destroy(), LAST_BYTES_MILLISECONDS).unref?.();
-      if (link.unsentBytes > 0 && link.isBackedUp && this.#outbox.hasNotified)
+      if (link.isBackedUp && this.#outbox.notified > 0)
         this.#endpoint.report(warning(`${OUT_OF_TIME}, so notifications may not have been sent.`));
     }
   }
@@ -120,7 +121,9 @@ export class Reconnector implements Uplink {
     const { front, pingInterval } = this.#options;
     if (pingInterval && !link.ping && !codec.hasWord('ping'))
       throw new TypeError('pingInterval needs a protocol whose control has a ping');
-    const openedAt = performance.now();
+    // A child process does not come back.
+    if (codec.peer.transport === 'stdio') this.#pauses = undefined;
+    const [openedAt, canMove] = [performance.now(), this.#pauses !== undefined];
     let onEnded!: () => void;
     const ended = new Promise<void>((resolve) => (onEnded = resolve));
     const connection: WireConnection = new WireConnection(codec, link, {
@@ -136,22 +139,26 @@ export class Reconnector implements Uplink {
     const stopWatching = pingInterval ? watchForSilence(link, connection, pingInterval) : undefined;
     this.#current = connection;
     this.#connections.set(connection, { link, ended });
-    this.#outbox.open(connection, () => {
-      // Tells the server that its calls may carry meta.
-      if (front) connection.writer.control({ type: 'pong' });
+    this.#outbox.open(connection, canMove, () => {
+      // Tells the server that its calls may carry meta, and that this client can move. Unasked,
+      // it goes only where a server has shown that it is ours.
+      const pong = { type: 'pong' } as const;
+      if (front || this.#movedAt > -Infinity)
+        connection.writer.control(canMove ? marked(pong) : pong);
       connection.open();
       this.#status.tell('connected');
     });
   }
 
   #move(connection: WireConnection, framesTaken: number): void {
-    if (!this.#pauses || connection.writer.codec.peer.transport === 'stdio') return;
+    if (!this.#pauses) return;
     connection.writer.goodbye(goingAwayError(framesTaken));
     if (connection !== this.#current) return;
     const [now, reason] = [performance.now(), closingError()];
     const isHasty = now - this.#movedAt < HASTY_MOVE_MILLISECONDS;
     [this.#current, this.#movedAt] = [undefined, now];
     this.#outbox.beginMove(framesTaken);
+    connection.retire(reason);
     if (!isHasty) this.#failures = 0;
     if (isHasty) this.#tryLater(this.#pauses, reason);
     else this.#try(this.#pauses);
@@ -173,9 +180,8 @@ export class Reconnector implements Uplink {
     }
     this.#current = undefined;
     this.#outbox.refuse(notConnected(expectedError(code, reason.message, data)), lost);
-    this.#outbox.dropNotifications('The connection dropped');
-    if (!this.#pauses || connection.writer.codec.peer.transport === 'stdio' || isFinal(reason))
-      this.#stop(reason.message, reason);
+    this.#outbox.dropNotifications(lost.message, isRefusal && !isFinal(reason));
+    if (!this.#pauses || isFinal(reason)) this.#stop(reason.message, reason);
     else {
       // A server that accepts and then hangs up must not be asked again at full speed.
       if (lifetime > this.#pauses.maxDelay) this.#failures = 0;
@@ -191,7 +197,7 @@ export class Reconnector implements Uplink {
       this.#outbox.refuse(notConnected(reason));
       this.#stop(reason.message, reason);
       for (const connection of this.#connections.keys()) connection.drain(reason);
-    } else if (this.#outbox.hasNotified) {
+    } else if (this.#outbox.notified > 0) {
       const problem = 'The client was put out as it closed, so notifications may not have run';
       this.#endpoint.report(warning(`${problem}: ${reason.message}`));
     }
@@ -217,7 +223,7 @@ export class Reconnector implements Uplink {
   #tryLater(pauses: Pauses, reason: MessageError): void {
     const pause = backoff(this.#failures++, pauses);
     const isNear = performance.now() + pause < this.#movedAt + MOVE_MILLISECONDS;
-    if (!isNear || !this.#outbox.moving) this.#outbox.refuse(notConnected(reason));
+    if (!isNear || !this.#outbox.isMoving) this.#outbox.refuse(notConnected(reason));
     this.#timer = setTimeout(() => this.#try(pauses), pause);
   }
 
@@ -227,7 +233,7 @@ export class Reconnector implements Uplink {
     clearTimeout(this.#timer);
     this.#stopped.abort();
     this.#current = undefined;
-    if (this.#outbox.moving) this.#outbox.refuse(expectedError('UNAVAILABLE', why));
+    if (this.#outbox.isMoving) this.#outbox.refuse(expectedError('UNAVAILABLE', why));
     this.#outbox.dropNotifications(why);
     this.#status.tell('closed', reason);
   }

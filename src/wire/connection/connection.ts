@@ -148,6 +148,12 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
     this.onBurden();
   }
 
+  /** This end is a client, and has moved to another connection. What runs here still ends here. */
+  retire(reason: MessageError): void {
+    this.#sender.stopSending(reason);
+    void this.#visit.announceEnd(reason.message);
+  }
+
   // The ways to drain.
 
   /** This end's server is closing. */
@@ -165,6 +171,8 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
     const reason = expectedError('UNAVAILABLE', 'The other side hung up');
     this.#lifecycle.drain({ reason, isDismissal: false }, patience);
     this.#expectNothing(reason);
+    // Any other client may be waiting for what its notifications push. Ours waits only for this.
+    if (this.#goingAway.canMove && !this.owesAnswers) this.hangUp();
   }
 
   /** What came before it is still answered. */
@@ -203,6 +211,7 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
 
   hangUp(): void {
     const { ending } = this.#lifecycle;
+    this.#responder.answerWaiting(ending?.reason ?? cancelledError());
     if (!this.writer.isOpen) return;
     if (ending?.isDismissal) this.writer.goodbye(ending.reason);
     this.#link.end(ending?.isDismissal ? ending.reason : undefined);

@@ -4,7 +4,7 @@ import type { Ledger } from '../calls/responder';
 import type { Writer } from './writer';
 
 /** How long a server waits for a client to say that it has sent its last message. */
-const ACKNOWLEDGEMENT_MILLISECONDS = 1000;
+const ACKNOWLEDGEMENT_MILLISECONDS = 5000;
 
 /**
  * A closing server's word to a client that can move: "I run no call after your first so many
@@ -14,9 +14,10 @@ const ACKNOWLEDGEMENT_MILLISECONDS = 1000;
 export class GoingAway {
   /** Whether the client has said that it moves. */
   isAcknowledged = false;
+  /** Whether it has shown that it is a client of ours, or one that acts like it. */
+  canMove = false;
   readonly #writer: Pick<Writer, 'goodbye'>;
   readonly #ledger: Ledger;
-  #canMove = false;
   /** Set from the start of the close until the client has been told. */
   #untold: MessageError | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -34,7 +35,7 @@ export class GoingAway {
 
   /** A message has shown that its sender can move. Any other peer would take the word for an answer. */
   onMover(): void {
-    this.#canMove = true;
+    this.canMove = true;
     this.#tell();
   }
 
@@ -51,7 +52,7 @@ export class GoingAway {
   }
 
   #tell(): void {
-    if (!this.#untold || !this.#canMove) return;
+    if (!this.#untold || !this.canMove) return;
     this.#ledger.owe(this);
     this.#timer = setTimeout(() => this.stopWaiting(), ACKNOWLEDGEMENT_MILLISECONDS);
     this.#writer.goodbye(this.#untold);

@@ -24,7 +24,7 @@ function randomText(): string {
 
 export interface HandleOwner {
   readonly takesPushes: boolean;
-  /** Whether the client has a newer connection, which gets the pushes of its rooms. */
+  /** Whether the client has gone on to a newer connection. */
   readonly hasMoved: boolean;
   putOut(reason: MessageError): void;
   onBurden(): void;
@@ -108,7 +108,9 @@ export class ConnectionHandle implements Member {
   }
 
   deliver(broadcast: Broadcast): void {
-    if (!this.#owner.takesPushes || this.#owner.hasMoved) return;
+    if (!this.#owner.takesPushes) return;
+    // Where machines share their rooms, the client's new connection would get the same push.
+    if (this.#owner.hasMoved && this.#endpoint.backend?.localRooms.remote) return;
     const { line } = this.#sender;
     const frame = frameOfBroadcast(broadcast, line);
     if (frame !== undefined && line.push(frame)) this.#onPushed(broadcast.id, broadcast.payload);

@@ -1,13 +1,13 @@
 import type { Id } from '../../core/messages/id';
 import type { MessageError } from '../../core/messages/message-error';
 import { failure, type MessageResponse } from '../../core/messages/response';
-import { framesTaken } from '../calls/closing';
+import { closingError, framesTaken } from '../calls/closing';
 import type { Outlet } from '../calls/codec';
 import { readDecoded, readFrame, type Recipient } from '../calls/frame-reader';
 import type { Responder } from '../calls/responder';
 import type { Bytes } from '../framing/framing';
 import { tooLarge } from '../limits';
-import type { Control, IncomingMessage } from '../protocol';
+import { CAN_MOVE, type Control, type IncomingMessage } from '../protocol';
 import type { GoingAway } from './going-away';
 import type { Lifecycle } from './lifecycle';
 import type { FrameListener, LinkEvents } from './link';
@@ -91,6 +91,7 @@ export class Receiver implements FrameListener, Recipient {
 
   /** None of these waits behind other messages: a handler that waits for the other end would deadlock. */
   onControl(control: Control, bytes: number, isAnswered: boolean): void {
+    if (CAN_MOVE in control) this.#to.goingAway.onMover();
     this.#to.responder.heed(control);
     this.#to.sender.heed(control, bytes);
     if (control.type === 'ping' && !isAnswered) this.#writer.control({ type: 'pong' });
@@ -102,7 +103,7 @@ export class Receiver implements FrameListener, Recipient {
 
   onGoodbye(error: MessageError): void {
     const taken = framesTaken(error);
-    this.farewell = error;
+    this.farewell = taken === undefined ? error : closingError();
     if (taken === undefined) return;
     if (this.#writer.codec.peer.isServer) this.#to.onGoingAway?.(taken);
     else this.#to.goingAway.onAcknowledged();

@@ -32,7 +32,7 @@ export class Sender implements Carrier, Answerer {
   /** A client's caller, which outlasts this connection. */
   readonly #shared: Caller | undefined;
   #own: Caller | undefined;
-  /** Why the other end can answer nothing more. */
+  /** What new calls get, once none can be sent. */
   #silence: MessageResponse | undefined;
   /** Whether the other end has shown that it knows our extensions. */
   #isPigeonhole = false;
@@ -79,6 +79,7 @@ export class Sender implements Carrier, Answerer {
 
   notify(id: Id, payload: unknown): boolean {
     if (!this.line.isOpen || !this.line.codec.canPush()) return false;
+    if (this.#shared && this.#silence) return false;
     return this.#shared?.notify(id, payload) ?? this.push({ id, payload, meta: undefined });
   }
 
@@ -87,11 +88,16 @@ export class Sender implements Carrier, Answerer {
     this.#callerIfAny?.endStreamsOn(this.line, last);
   }
 
+  /** A client's new messages go to another connection, which the handlers of this one must not reach. */
+  stopSending(error: MessageError): void {
+    this.#silence ??= failure(error);
+  }
+
   /** No more answers can come. */
   giveUp(error: MessageError): void {
-    this.#silence ??= failure(error);
+    this.stopSending(error);
     const caller = this.#callerIfAny;
-    caller?.fail(caller.callsOn(this.line), this.#silence);
+    caller?.fail(caller.callsOn(this.line), failure(error));
     void this.#own?.close(0);
   }
 

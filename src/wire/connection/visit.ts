@@ -29,6 +29,7 @@ export class Visit implements Origin {
   #observed: (() => void)[] | undefined;
   /** Stops the streams of the listeners of `Connected`, which nobody reads. */
   #streamsEnd: Cancellation | undefined;
+  #announced: Promise<unknown> | undefined;
   #stage: 'open' | 'ending' | 'announced' | 'over' = 'open';
 
   constructor(sender: Sender, owner: HandleOwner, fields: object | undefined) {
@@ -84,6 +85,13 @@ export class Visit implements Origin {
     this.#streamsEnd?.abort();
   }
 
+  /** Tells the listeners of `Disconnected`, once. A client that moves does so ahead of its next `Connected`. */
+  announceEnd(reason: string): Promise<unknown> | undefined {
+    if (this.#backend?.hasListeners(Disconnected.id))
+      this.#announced ??= this.#publish(Disconnected.id, { reason }, discardItems());
+    return this.#announced;
+  }
+
   /** Resolves once the connection has left its rooms. */
   async end(reason: string, lastMessages: () => Promise<unknown>): Promise<void> {
     this.#stage = 'ending';
@@ -93,7 +101,7 @@ export class Visit implements Origin {
     await Promise.all([this.starting]);
     if (this.#backend?.hasListeners(Disconnected.id)) {
       await finishesWithin(lastMessages(), LAST_MESSAGES_MILLISECONDS);
-      await this.#publish(Disconnected.id, { reason }, discardItems());
+      await this.announceEnd(reason);
     }
     this.#stage = 'announced';
     this.#handle?.leaveAll();

@@ -80,6 +80,7 @@ export function envelope(fields: EnvelopeFields): Protocol {
   };
   return {
     framing: JSON_LINES,
+    needsRawBody: exactIntegers,
     contentType: 'application/json',
     decode(frame, peer) {
       const parsed = parseJson(frame, peer, exactIntegers);

@@ -1,7 +1,7 @@
 import { show } from '../../core/messages/id';
 import { expectedError, type MessageError } from '../../core/messages/message-error';
 import { decodeUtf8 } from '../json';
-import type { Decoded, IncomingMessage, Peer } from '../protocol';
+import { marked, type Decoded, type Peer } from '../protocol';
 
 /** The charset of an HTTP body, where it is not UTF-8. */
 export function charsetOf(type: unknown): string | undefined {
@@ -33,9 +33,10 @@ export type Parsed =
 /** Passes on to a message what parsing has learnt of its frame. */
 export function noted<ReplyTo>(
   decoded: Decoded<ReplyTo>,
-  { canMove, isRounded }: Pick<IncomingMessage, 'canMove' | 'isRounded'>,
+  { canMove, isRounded }: { canMove?: boolean; isRounded?: boolean },
 ): Decoded<ReplyTo> {
   if (canMove && 'id' in decoded) decoded.canMove = true;
+  else if (canMove && 'control' in decoded) decoded.control = marked(decoded.control);
   if (isRounded && 'id' in decoded) decoded.isRounded = true;
   return decoded;
 }
@@ -49,31 +50,38 @@ export function withMoveMark(json: string): string {
 }
 
 // With the digits spelt out and not counted, V8 skips through a text instead of trying each place.
-const MANY_DIGITS = new RegExp('\\d'.repeat(16));
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+const LONG_INTEGER = new RegExp(`[^.\\d]${'\\d'.repeat(16)}`);
+const TOKEN = /\\.|"|-?\d[\d.eE+-]*/g;
 
-/** Valid JSON, with each integer that a number cannot be trusted to hold turned into text. */
-function withLargeIntegersQuoted(json: string): string {
-  const isLarge = (token: string): boolean =>
-    /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token));
-  if (!MANY_DIGITS.test(json)) return json;
-  return json.replace(STRING_OR_NUMBER, (token) => (isLarge(token) ? `"${token}"` : token));
+/** Valid JSON, with each integer past 2^53 that `picks` turned into text. */
+function withIntegersQuoted(json: string, picks: (digits: string) => boolean): string {
+  if (!LONG_INTEGER.test(json)) return json;
+  let isInString = false;
+  return json.replace(TOKEN, (token) => {
+    if (token === '"') isInString = !isInString;
+    const isLarge = !isInString && /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token));
+    return isLarge && picks(token) ? `"${token}"` : token;
+  });
+}
+
+function isChanged(digits: string): boolean {
+  return String(Number(digits)) !== digits;
 }
 
 /** Gives `undefined` for a blank line. With `isExact`, an integer past 2^53 is read as text. */
 export function parseJson(frame: Uint8Array, peer: Peer, isExact = false): Parsed {
   const text = textOf(frame, peer);
   if (typeof text !== 'string') return { error: text };
-  // Trimming takes a byte-order mark too.
   const canMove = text.endsWith(MOVE_MARK);
+  // Trimming takes a byte-order mark too. Our own client's messages are spared it, and the search below.
   const json = canMove && text[0] === '{' ? text : text.trim();
   if (json === '' && (peer.transport === 'tcp' || peer.transport === 'stdio')) return undefined;
   try {
     const value: unknown = JSON.parse(json);
-    // Our client wrote its integers from numbers, so they are read as those numbers.
-    const exact = (canMove || peer.isServer) && !isExact ? json : withLargeIntegersQuoted(json);
-    const isRounded = exact.length !== json.length;
-    if (isRounded && isExact) return { value: JSON.parse(exact), canMove, isRounded: false };
+    const isTrusted = (canMove || peer.isServer) && !isExact;
+    const quoted = isTrusted ? json : withIntegersQuoted(json, isExact ? () => true : isChanged);
+    const isRounded = quoted.length !== json.length;
+    if (isRounded && isExact) return { value: JSON.parse(quoted), canMove, isRounded: false };
     return { value, canMove, isRounded };
   } catch {
     return { error: expectedError('INVALID_PAYLOAD', 'The message is not valid JSON') };

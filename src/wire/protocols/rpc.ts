@@ -76,6 +76,7 @@ export function rpcProtocol(
           word.type === 'ping' ? 'ping' : undefined,
           `rpc.${word.type}`,
           undefined,
+          CAN_MOVE in word,
         );
     }
   };

@@ -60,6 +60,7 @@ export function webhook<Body = Record<string, Id | undefined>>(
     transport: 'http',
     // Many senders never deliver twice.
     outlastsSender: true,
+    needsRawBody: verify !== undefined || exactIntegers,
     contentType: 'application/json',
     ...(verify && { verify: (frame, { headers }) => verify(frame, headers) }),
     decode(frame, peer) {

@@ -17,9 +17,9 @@ export function closable(clients: Clients, listener?: Listener): Closable {
   const deadline = new Deadline();
   let markClosed: () => void;
   const closed = new Promise<void>((resolve) => (markClosed = resolve));
-  const drain = async (isPatient: boolean): Promise<void> => {
+  const drain = async (timeout: number): Promise<void> => {
     await Promise.all([listener?.stop(), clients.drain(deadline)]);
-    if (isPatient && listener?.linger) await listener.linger().then(() => clients.drain(deadline));
+    if (listener?.linger) await listener.linger(timeout).then(() => clients.drain(deadline));
     deadline.clear();
     stopListening();
     listener?.release();
@@ -27,7 +27,7 @@ export function closable(clients: Clients, listener?: Listener): Closable {
   };
   const begin = (timeout: number): void => {
     deadline.within(timeout);
-    if (!clients.isClosing) void drain(timeout > 0);
+    if (!clients.isClosing) void drain(timeout);
   };
   const close = async (options?: CloseOptions): Promise<void> => {
     const timeout = closeTimeout(options, backend.report);

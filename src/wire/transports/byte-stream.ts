@@ -54,6 +54,8 @@ export interface ByteStream {
   /** Tells the other end that nothing follows what was written. */
   end(): void;
   destroy(): void;
+  /** Whether what was written stays readable, however soon this end closes. */
+  isPipe?: boolean;
   /** The milliseconds that answers get once the input has ended. The default is no limit. */
   patience?: number | undefined;
 }
@@ -127,7 +129,7 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
     this.#hasEnded = true;
     if (reason) this.#stopSplitting();
     this.output.finish();
-    this.linger(reason !== undefined);
+    this.linger(reason !== undefined, this.#stream.isPipe ? 0 : undefined);
     this.#stream.end();
   }
 

@@ -7,6 +7,9 @@ import { joined, SocketOutput, type OutputOwner } from './socket-output';
 import { GOODBYE_MILLISECONDS } from './sockets';
 import { Watch } from './watch';
 
+/** A silent peer that has yet to hang up may be behind on its reading, but is more likely gone. */
+const MOST_LINGER_MILLISECONDS = 10_000;
+
 /** What a link is held to. A client gives its server all the time that it takes. */
 export interface LinkTerms {
   readonly limits: ConnectionLimits;
@@ -90,19 +93,18 @@ export abstract class SocketLink implements Link, OutputOwner {
 
   /**
    * Waits for the other end to hang up too. To close sooner would answer its next bytes with a
-   * reset, which wipes out what it has yet to read. One that is sent away gets `messageTimeout` at most.
+   * reset, which wipes out what it has yet to read. `mostWait` bounds the wait for a silent one.
    */
-  protected linger(isDismissal: boolean): void {
-    let [signs, latest] = [this.signsOfLife, Date.now() + this.terms.limits.messageTimeout];
+  protected linger(isDismissal: boolean, mostWait = MOST_LINGER_MILLISECONDS): void {
+    // Only a server has any use for what comes after it has hung up.
+    const isListening = !isDismissal && !this.terms.isClient;
+    let [signs, quietSince] = [this.signsOfLife, performance.now()];
     this.#lingering ??= new Watch(GOODBYE_MILLISECONDS, () => {
-      const isStillSending = !isDismissal && (signs !== this.signsOfLife || !this.isReading);
+      const now = performance.now();
+      const isStillSending = signs !== this.signsOfLife || !this.isReading;
       signs = this.signsOfLife;
-      if (this.unsentBytes > 0) latest = Date.now() + this.terms.limits.messageTimeout;
-      else if (
-        !isStillSending &&
-        Date.now() >= Math.min(this.output.latestArrival, isDismissal ? latest : Infinity)
-      )
-        this.destroy();
+      if (this.unsentBytes > 0 || (isListening && isStillSending)) quietSince = now;
+      else if (now >= Math.min(this.output.latestArrival, quietSince + mostWait)) this.destroy();
     });
   }
 

@@ -131,6 +131,11 @@ export class SocketOutput {
     if (this.#stream.writableLength > 0) this.#watchForStall();
   }
 
+  /** The peer has shown that it has all that would have arrived by `arrival`. */
+  confirm(arrival: number): void {
+    this.latestArrival -= Math.max(arrival - performance.now(), 0);
+  }
+
   drop(): void {
     this.#stall?.stop();
     this.#backlog = this.#gathered = undefined;
@@ -138,7 +143,7 @@ export class SocketOutput {
   }
 
   #send(packed: Frame[], bytes: number): void {
-    const now = Date.now();
+    const now = performance.now();
     const arrival = Math.max(this.latestArrival, now) + bytes * MILLISECONDS_A_BYTE;
     const most = Math.max(this.#limits.maxMessageBytes, DEFAULT_MESSAGE_BYTES);
     this.latestArrival = Math.min(arrival, now + most * MILLISECONDS_A_BYTE);

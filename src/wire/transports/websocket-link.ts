@@ -40,6 +40,7 @@ export class WebSocketLink extends SocketLink {
     this.events = events;
     this.#webSocket
       .on('message', (data: Buffer) => frames.onFrame(data))
+      .on('pong', () => this.#onPong())
       .on('error', (error: NodeJS.ErrnoException) => this.#onError(error))
       .on('close', (code, text) => this.onClosed(closeReason(code, text.toString())));
     this.#socket.on('data', (chunk: Buffer) => {
@@ -69,7 +70,7 @@ export class WebSocketLink extends SocketLink {
     } else if (this.#pingedAt !== this.signsOfLife) {
       [this.#pingedAt, this.#pingArrival] = [this.signsOfLife, this.output.latestArrival];
       this.ping();
-    } else if (Date.now() >= this.#pingArrival) {
+    } else if (performance.now() >= this.#pingArrival) {
       this.destroy();
       this.onClosed(expectedError('TIMEOUT', 'The client did not answer a ping'));
     }
@@ -105,6 +106,11 @@ export class WebSocketLink extends SocketLink {
   protected pause(isPaused: boolean): void {
     if (isPaused) this.#webSocket.pause();
     else this.#webSocket.resume();
+  }
+
+  #onPong(): void {
+    this.output.confirm(this.#pingArrival);
+    this.#pingArrival = 0;
   }
 
   /** The library has already closed with the fitting code, such as 1009 for a message too large. */

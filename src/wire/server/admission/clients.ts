@@ -89,7 +89,7 @@ export class Clients implements Premises {
     if (this.#places.size === 0) this.#onEmpty?.();
     for (const { occupant } of this.#list()) occupant?.goAway();
     if (!(await deadline.isMetBy(empty))) {
-      for (const { occupant } of this.#list()) occupant?.abandon();
+      for (const place of this.#list()) place.abandon();
       if (!(await finishesWithin(empty, GOODBYE_MILLISECONDS))) {
         for (const { socket } of this.#list()) socket.destroy();
         // What is left then is a listener of Connected or Disconnected that does not end.

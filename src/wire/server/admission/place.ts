@@ -59,6 +59,8 @@ export class Place implements Owner {
   #hasLeft = false;
   #hasEnded = false;
   #rest: Promise<unknown> | undefined;
+  /** Ends the wait for `authenticate`. */
+  #refuse: ((refusal: Refusal) => void) | undefined;
 
   constructor(premises: Premises, socket: Place['socket'], peer: ConnectionRequest) {
     this.#premises = premises;
@@ -85,17 +87,26 @@ export class Place implements Owner {
     const full = this.#hasLeft ? undefined : this.#premises.add(this);
     if (full) return { status: 503, error: logRefusal(settings, this.peer, full, 'connections') };
     if (settings.authenticate) {
-      const verdict = await verdictOn(this.peer, settings.authenticate, settings);
+      const judging = verdictOn(this.peer, settings.authenticate, settings);
+      // A client that leaves meanwhile has still set this work going.
+      this.#rest = judging;
+      const verdict = await Promise.race([
+        judging,
+        new Promise<Refusal>((resolve) => (this.#refuse = resolve)),
+      ]);
+      this.#rest = this.#refuse = undefined;
       if ('error' in verdict) return verdict;
       this.fields = verdict.fields;
     }
-    if (this.#hasLeft) return closingRefusal();
+    if (this.#hasLeft) return closingRefusal(this.peer);
     return this.codec ? undefined : { status: 500, error: internalError(undefined) };
   }
 
   /** The same for a client that is to stay, which a server that has begun to close has no use for. */
   async admitConnection(): Promise<Refusal | undefined> {
-    return (await this.admit()) ?? (this.#premises.isClosing ? closingRefusal() : undefined);
+    return (
+      (await this.admit()) ?? (this.#premises.isClosing ? closingRefusal(this.peer) : undefined)
+    );
   }
 
   /** `watched` gets the server's sweeps. */
@@ -110,6 +121,12 @@ export class Place implements Owner {
     if (this.#hasLeft) connection.onClosed(expectedError('UNAVAILABLE', 'The client hung up'));
     else if (this.#premises.isClosing) connection.goAway();
     return connection;
+  }
+
+  /** Its server's close has run out of time. */
+  abandon(): void {
+    this.#refuse?.(closingRefusal(this.peer));
+    this.occupant?.abandon();
   }
 
   weigh(): void {

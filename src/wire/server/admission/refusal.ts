@@ -1,7 +1,7 @@
 import { expectedError, type MessageError } from '../../../core/messages/message-error';
-import { goingAwayError } from '../../calls/closing';
+import { closingError, goingAwayError } from '../../calls/closing';
 import type { Frame } from '../../framing/framing';
-import type { Protocol } from '../../protocol';
+import type { Peer, Protocol } from '../../protocol';
 
 /** Why a client is not served, with the status that says so on HTTP. */
 export interface Refusal {
@@ -15,9 +15,9 @@ export function refusal(status: number, message: string): Refusal {
   return { status, error: expectedError('UNAVAILABLE', message) };
 }
 
-/** Nothing that the client has sent will run, so ours sends its calls elsewhere. */
-export function closingRefusal(): Refusal {
-  return { status: 503, error: goingAwayError(0) };
+/** On HTTP it promises that the request has not run, so that our client sends it again. */
+export function closingRefusal({ transport }: Peer): Refusal {
+  return { status: 503, error: transport === 'http' ? goingAwayError(0) : closingError() };
 }
 
 export function contentTypeOf(protocol: Protocol, frame: Frame): string {

@@ -1,3 +1,4 @@
+import { expectedError } from '../../../core/messages/message-error';
 import type { Clients } from '../admission/clients';
 import type { OriginCheck, PageSocket } from '../admission/origin';
 import type { ConnectionRequest } from '../admission/peer';
@@ -6,6 +7,8 @@ import { closingRefusal, refusal, type Refusal } from '../admission/refusal';
 import type { HttpPort, PortEvents } from './port';
 import { Post } from './post';
 import { HttpReply } from './reply';
+
+const LEFT_EARLY = expectedError('CANCELLED', 'Its sender left before it was let in');
 
 export interface HttpSettings {
   clients: Clients;
@@ -44,7 +47,8 @@ export class HttpExchange implements PortEvents {
   /** With `isExpected` it is served though the server is closing. */
   serve(method: string | undefined, socket: PageSocket, isExpected = false): void {
     const { clients, checkOrigin, hasCredentials } = this.#settings;
-    const [{ peer }, { headers }] = [this.#place, this.#reply];
+    const [{ peer }, { headers, isOpen }] = [this.#place, this.#reply];
+    if (!isOpen) return;
     const { origin, 'access-control-request-headers': asked = '' } = peer.headers;
     if (origin !== undefined) {
       const forbidden = checkOrigin(peer, socket);
@@ -62,7 +66,7 @@ export class HttpExchange implements PortEvents {
       return this.#reply.acknowledge();
     }
     if (clients.isClosing && (!isExpected || clients.isOverdue))
-      return this.refuse(closingRefusal());
+      return this.refuse(closingRefusal(this.#place.peer));
     this.#admit().catch((error: unknown) => this.#reply.fail(error));
   }
 
@@ -82,9 +86,9 @@ export class HttpExchange implements PortEvents {
 
   async #admit(): Promise<void> {
     const refused = await this.#place.admit();
+    if (!this.#reply.isOpen && refused?.status !== 401) return this.#reply.logLoss(LEFT_EARLY);
     if (refused) return this.refuse(refused);
-    if (!this.#reply.isOpen) return;
-    if (this.#settings.clients.isOverdue) return this.refuse(closingRefusal());
+    if (this.#settings.clients.isOverdue) return this.refuse(closingRefusal(this.#place.peer));
     this.#post = new Post(this.#place, this.#port, this.#reply, this.#settings.period);
     await this.#post.run();
   }

@@ -74,7 +74,7 @@ class FetchPort implements HttpPort {
     if (!this.#isGone) this.#stream?.enqueue(Buffer.from(event));
   }
 
-  endEvents(): void {
+  end(): void {
     if (!this.#isGone) this.#stream?.close();
     queueMicrotask(() => this.#leave());
   }

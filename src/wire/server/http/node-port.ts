@@ -22,6 +22,12 @@ const SLICE_BYTES = 64 * 1024;
 /** The system takes a reply of this size at once. */
 const SMALL_BYTES = 16 * 1024;
 
+/**
+ * The latest request of each socket. A client may send one before the last is answered, so only the
+ * latest one's reply may close the socket. After that it is `null`, and no later request runs.
+ */
+const latestOn = new WeakMap<object, NodePort | null>();
+
 /** What middleware leaves on a request whose body it has read. */
 interface ReadRequest extends IncomingMessage {
   body?: unknown;
@@ -58,6 +64,10 @@ export class NodePort implements HttpPort {
     return this.#response.writableLength + held;
   }
 
+  get isQueued(): boolean {
+    return !this.#isHttp2 && !this.#response.socket;
+  }
+
   get #isHttp2(): boolean {
     return this.#request.httpVersionMajor === 2;
   }
@@ -65,13 +75,17 @@ export class NodePort implements HttpPort {
   start(events: PortEvents): void {
     const [{ socket }, response] = [this.#request, this.#response];
     const onGone = (): void => {
+      if (latestOn.get(socket) === this) latestOn.delete(socket);
       this.#isAnsweredByAnother();
       events.onGone();
     };
     this.#events = events;
     response.on('close', onGone);
     if (socket.destroyed) queueMicrotask(onGone);
-    if (response.socket || this.#isHttp2) return;
+    if (this.#isHttp2) return;
+    if (latestOn.get(socket) === null) return events.onGone();
+    latestOn.set(socket, this);
+    if (!this.isQueued) return;
     // A response that waits behind another on its socket says nothing when the client leaves.
     socket.setMaxListeners(0).on('close', onGone);
     response.on('close', () => socket.off('close', onGone));
@@ -108,7 +122,7 @@ export class NodePort implements HttpPort {
     else {
       this.#beginSlices();
       this.write(body);
-      this.endEvents();
+      this.end();
     }
   }
 
@@ -129,7 +143,7 @@ export class NodePort implements HttpPort {
   }
 
   /** A server that closes takes a response that has ended for one that has gone, so it ends last. */
-  endEvents(): void {
+  end(): void {
     this.#isEnding = true;
     this.#proceed();
   }
@@ -141,14 +155,17 @@ export class NodePort implements HttpPort {
   }
 
   #writeHead(status: number, headers: ResponseHeaders, isLast: boolean): void {
-    const closes = (isLast || this.#server.isClosing) && !this.#isHttp2;
+    const { socket } = this.#request;
+    const closes = (isLast || this.#server.isClosing) && latestOn.get(socket) === this;
+    if (closes) latestOn.set(socket, null);
     this.#response.writeHead(status, closes ? { ...headers, connection: 'close' } : headers);
     this.#isAccountedFor = true;
   }
 
   #beginSlices(): void {
     this.#slices = [];
-    this.#response.on('drain', () => {
+    // Such middleware gives `on('drain')` to its own buffer, which says nothing once it has ended.
+    this.#response.prependListener('drain', () => {
       this.isBackedUp = false;
       this.#proceed();
       this.#events.onProgress();
@@ -172,13 +189,17 @@ export class NodePort implements HttpPort {
     return (this.#isAccountedFor = true);
   }
 
-  /** Parsed JSON can be written again, but a signature over the bytes cannot be checked. */
+  /** Parsed JSON can be written again, but its signature and its large integers are lost. */
   #useReadBody(sink: BodySink, codec: Codec): void {
     const { body, rawBody, headers } = this.#request;
     const { protocol, peer, endpoint } = codec;
     const raw = [rawBody, body].find((each) => Buffer.isBuffer(each));
     if (raw) return sink.onWhole(raw);
-    if (body === undefined || protocol.contentType !== 'application/json' || protocol.verify) {
+    if (
+      body === undefined ||
+      protocol.contentType !== 'application/json' ||
+      protocol.needsRawBody
+    ) {
       const error = new Error(BODY_TAKEN);
       endpoint.warn('body taken', () => error);
       return sink.onRefused({ status: 500, error: internalError(error) });

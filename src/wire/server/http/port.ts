@@ -24,6 +24,8 @@ export interface BodySink {
 export interface HttpPort {
   readonly unsentBytes: number;
   readonly isBackedUp: boolean;
+  /** Whether its response waits behind another on the same socket. */
+  readonly isQueued?: boolean;
   start(events: PortEvents): void;
   readBody(sink: BodySink, codec: Codec): void;
   /** With `isRefusal`, the rest of the request is not wanted. */
@@ -35,6 +37,7 @@ export interface HttpPort {
   ): void;
   beginEvents(headers: ResponseHeaders): void;
   write(event: Frame): void;
-  endEvents(): void;
+  /** Ends the events, once they have gone. */
+  end(): void;
   destroy(): void;
 }

@@ -1,6 +1,7 @@
 import { Cancellation } from '../../../core/cancellation';
 import type { Session } from '../../../core/messages/context';
-import { expectedError, type MessageError } from '../../../core/messages/message-error';
+import type { MessageError } from '../../../core/messages/message-error';
+import { cancelledError } from '../../../core/messages/refusals';
 import { OUT_OF_TIME } from '../../calls/closing';
 import type { Codec, Outlet } from '../../calls/codec';
 import { readFrame, type Recipient } from '../../calls/frame-reader';
@@ -10,14 +11,13 @@ import { Responder, type ResponderOwner } from '../../calls/responder';
 import { PeerSession } from '../../calls/session';
 import { lateMessage, unreadReplies } from '../../limits';
 import type { Control, IncomingMessage } from '../../protocol';
-import { EVENT_STREAM, HEARTBEAT } from '../../transports/event-stream';
+import { EVENT_STREAM } from '../../transports/event-stream';
 import type { Occupant, Place, Watched } from '../admission/place';
 import { closingRefusal, refusal } from '../admission/refusal';
 import { BodyReader } from './body';
+import { Pace } from './pace';
 import type { HttpPort } from './port';
 import type { HttpReply } from './reply';
-
-const HEARTBEAT_MILLISECONDS = 15_000;
 
 /** A POST that has been let in. Its way is short: read, verify, decode, dispatch, encode. */
 export class Post implements Occupant, Watched, Origin, Recipient, ResponderOwner {
@@ -29,7 +29,7 @@ export class Post implements Occupant, Watched, Origin, Recipient, ResponderOwne
   readonly #codec: Codec;
   readonly #body: BodyReader;
   readonly #responder: Responder;
-  readonly #sweepPeriod: number;
+  readonly #pace: Pace;
   #session: PeerSession | undefined;
   /** Pending from the start until its messages have been handed on, or it has been refused. */
   #arriving: Promise<void> | undefined;
@@ -37,16 +37,13 @@ export class Post implements Occupant, Watched, Origin, Recipient, ResponderOwne
   #isGone = false;
   /** Aborts when the server's close stops waiting. */
   readonly #abandoned = new Cancellation();
-  /** Milliseconds, as far as the sweeps have counted, that the client has kept us waiting. */
-  #waited = 0;
-  #sinceHeartbeat = 0;
 
   constructor(place: Place, port: HttpPort, reply: HttpReply, sweepPeriod: number) {
     this.#place = place;
     this.#port = port;
     this.#reply = reply;
-    this.#sweepPeriod = sweepPeriod;
     this.#codec = place.codec as Codec;
+    this.#pace = new Pace(port, reply, sweepPeriod, this.#codec.endpoint.limits.messageTimeout);
     this.#body = new BodyReader(this.#codec, this);
     this.#responder = new Responder(this.#codec, this, reply, this);
     place.occupy(this, this);
@@ -74,7 +71,7 @@ export class Post implements Occupant, Watched, Origin, Recipient, ResponderOwne
 
   async #arrive(): Promise<void> {
     const body = await this.#body.read(this.#port);
-    this.#waited = 0;
+    this.#pace.onProgress();
     if (!Buffer.isBuffer(body)) this.#reply.refuse(body);
     else if (this.#codec.protocol.verify && !(await isVerified(this.#codec, body)))
       this.#reply.refuse(refusal(401, 'The delivery could not be verified'));
@@ -116,26 +113,13 @@ export class Post implements Occupant, Watched, Origin, Recipient, ResponderOwne
   }
 
   onProgress(): void {
-    this.#waited = 0;
+    this.#pace.onProgress();
     if (!this.#port.isBackedUp) this.#responder.proceed();
   }
 
   onSweep(): void {
-    if (this.#isGone) return;
+    if (this.#isGone || !this.#pace.isOverdue(this.#body.isReading)) return;
     const { messageTimeout } = this.#codec.endpoint.limits;
-    const { stage, isBackedUp } = this.#reply;
-    if (
-      stage === 'streaming' &&
-      !isBackedUp &&
-      (this.#sinceHeartbeat += this.#sweepPeriod) > HEARTBEAT_MILLISECONDS
-    ) {
-      this.#sinceHeartbeat = 0;
-      this.#reply.write(HEARTBEAT);
-    }
-    const isClientsTurn = this.#body.isReading || stage === 'given' || isBackedUp;
-    this.#waited = isClientsTurn ? this.#waited + this.#sweepPeriod : 0;
-    // The first sweep may come at once, so it does not count.
-    if (this.#waited < messageTimeout + this.#sweepPeriod) return;
     if (!this.#body.isReading) return this.#cutOff(unreadReplies(messageTimeout), 'unread');
     this.#body.onRefused({
       status: 408,
@@ -150,14 +134,12 @@ export class Post implements Occupant, Watched, Origin, Recipient, ResponderOwne
 
   abandon(): void {
     this.#abandoned.abort();
-    if (!this.#hasArrived) this.#reply.refuse(closingRefusal());
+    if (!this.#hasArrived) this.#reply.refuse(closingRefusal(this.#place.peer));
     this.#responder.dropWaiting(OUT_OF_TIME);
-    if (this.#isGone && this.#codec.protocol.outlastsSender)
-      this.#codec.refused(
-        expectedError('CANCELLED', `${OUT_OF_TIME}, so a delivery was cut short`),
-        'delivery',
-      );
-    void this.#responder.cancelCalls();
+    // A notification that runs on would leave its request with no response at all.
+    void this.#responder.cancelCalls().then(() => {
+      if (this.#reply.stage === 'due') this.#reply.refuse({ status: 503, error: cancelledError() });
+    });
   }
 
   shed(error: MessageError): void {

@@ -1,9 +1,14 @@
-import { internalError } from '../../../core/messages/message-error';
+import {
+  expectedError,
+  internalError,
+  type MessageError,
+} from '../../../core/messages/message-error';
 import type { MessageResponse } from '../../../core/messages/response';
 import type { BatchOutlet } from '../../calls/batch';
 import type { Codec } from '../../calls/codec';
 import type { Channel } from '../../calls/outgoing-streams';
 import { dropPromise, type Frame } from '../../framing/framing';
+import type { IncomingMessage } from '../../protocol';
 import { EVENT_STREAM, eventOf } from '../../transports/event-stream';
 import type { Place } from '../admission/place';
 import { contentTypeOf, type Refusal } from '../admission/refusal';
@@ -19,6 +24,8 @@ const EVENT_HEADERS = {
 /** The one response to a request: a refusal, an answer, or a stream of events. */
 export class HttpReply implements BatchOutlet, Channel {
   stage: 'due' | 'streaming' | 'given' = 'due';
+  /** Whether its reader asked for a window, and so means to set the pace. */
+  isPaced = false;
   /** Those that every kind of response bears. */
   readonly headers: ResponseHeaders = {};
   readonly #port: HttpPort;
@@ -55,11 +62,11 @@ export class HttpReply implements BatchOutlet, Channel {
   }
 
   reply(frame: Frame | undefined, response?: MessageResponse): void {
-    if (!this.isOpen) return;
+    if (!this.isOpen) return response?.ok === false ? this.logLoss(response.error) : undefined;
     if (this.stage === 'streaming') {
       if (frame !== undefined) this.write(eventOf(frame));
       this.stage = 'given';
-      return this.#port.endEvents();
+      return this.#port.end();
     }
     const { protocol } = this.#place.codec as Codec;
     let status = frame === undefined ? 204 : 200;
@@ -78,6 +85,16 @@ export class HttpReply implements BatchOutlet, Channel {
     this.#respond(status, this.headers, frame, false);
   }
 
+  /** A delivery has failed, and its sender is no longer there to try again. */
+  logLoss({ code, message }: MessageError): void {
+    const { codec } = this.#place;
+    if (codec?.protocol.outlastsSender)
+      codec.refused(
+        expectedError(code, `A delivery failed, and its sender has left: ${message}`),
+        'delivery',
+      );
+  }
+
   /** Answers a request that carries no message. */
   acknowledge(): void {
     this.#respond(204, this.headers, undefined, false);
@@ -94,8 +111,9 @@ export class HttpReply implements BatchOutlet, Channel {
   }
 
   /** No credit can come, so no window holds: the socket's own back-pressure serves. */
-  openStream(): undefined {
+  openStream(asked: IncomingMessage['window']): undefined {
     if (!this.isOpen) return;
+    this.isPaced = asked !== undefined;
     this.stage = 'streaming';
     this.#port.beginEvents({ ...this.headers, ...EVENT_HEADERS });
   }

@@ -10,7 +10,7 @@ export interface Listener {
   /** Stops taking new clients. */
   stop(): void | Promise<void>;
   /** Resolves once a client that was about to send something has had the time to. */
-  linger?(): Promise<unknown>;
+  linger?(timeout: number): Promise<unknown>;
   /** Frees what is left once every client has gone. */
   release(): void;
   /** Settles when the transport has run out by itself, as stdio does with its input. */

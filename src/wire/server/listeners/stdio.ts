@@ -50,6 +50,7 @@ export async function listenStdio(clients: Clients): Promise<Listener> {
     input: stdin,
     output: stdout,
     events,
+    isPipe: true,
     write,
     end: () => void write('', () => void readToPause(stdin).then(destroy)),
     destroy,

@@ -51,12 +51,13 @@ function ownServer(
 function closingGently(server: Server): Pick<Listener, 'stop' | 'linger'> {
   const socketsClosed = new Promise((resolve) => server.once('close', resolve));
   const closePort = (): void => {
+    // `close` calls this.
     server.closeIdleConnections = (): void => undefined;
     server.close();
   };
   return {
     stop: () => closeWhenCaughtUp(server, closePort),
-    linger: () => finishesWithin(socketsClosed, LINGER_MILLISECONDS),
+    linger: (timeout) => finishesWithin(socketsClosed, Math.min(timeout, LINGER_MILLISECONDS)),
   };
 }
 
