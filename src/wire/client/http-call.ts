@@ -39,7 +39,7 @@ export interface HttpRoute {
 const RETRY_PAUSES = { delay: 10, maxDelay: 500 };
 
 /** Why a request has failed, if it has. A closing server that turns one away has run none of it. */
-type Ending = MessageError | 'turned away' | undefined;
+type Upshot = MessageError | 'turned away' | undefined;
 
 interface Item {
   callId: number;
@@ -126,7 +126,7 @@ export class HttpCall implements SentCall, Answerer, Recipient, BatchOutlet {
   reply(): void {}
   hold(): void {}
 
-  async #exchange(frame: Frame, timeout: number): Promise<Ending> {
+  async #exchange(frame: Frame, timeout: number): Promise<Upshot> {
     try {
       const posted = await this.#route.post(frame, this.#message, this.#request.signal, timeout);
       const isStream = this.#message.callId !== undefined && posted.type.startsWith(EVENT_STREAM);
@@ -138,7 +138,7 @@ export class HttpCall implements SentCall, Answerer, Recipient, BatchOutlet {
     }
   }
 
-  async #readReply(posted: Posted): Promise<Ending> {
+  async #readReply(posted: Posted): Promise<Upshot> {
     const { codec } = this.#route;
     const body = await wholeBody(posted, codec.endpoint.limits.maxMessageBytes);
     const isOk = posted.status >= 200 && posted.status < 300;

@@ -105,10 +105,8 @@ export class Reconnector implements Uplink {
     this.#outbox.proceed(true);
     this.#stop(reason.message);
     for (const connection of this.#connections.keys()) connection.drain(reason);
-    if (
-      await deadline.isMetBy(Promise.all([...this.#connections.values()].map(({ ended }) => ended)))
-    )
-      return;
+    const endings = [...this.#connections.values()].map(({ ended }) => ended);
+    if (await deadline.isMetBy(Promise.all(endings))) return;
     for (const [connection, { link }] of this.#connections) {
       connection.abandon();
       setTimeout(() => link.destroy(), LAST_BYTES_MILLISECONDS).unref?.();

@@ -13,13 +13,11 @@ import { GoingAway } from './going-away';
 import type { HandleOwner } from './handle';
 import { Lifecycle, type Closer } from './lifecycle';
 import type { Link, LinkEvents } from './link';
+import { blocksAnswers, mayRead } from './reading';
 import { Receiver } from './receiver';
 import { Sender } from './sender';
 import { Visit } from './visit';
 import { Writer } from './writer';
-
-/** Reading goes on until this much waits, so that a cancellation or a goodbye is still seen. */
-const MOST_WAITING_BYTES = 256 * 1024;
 
 /** How long cancelled calls get for their answers, which a slow hook may hold up. */
 const LAST_ANSWERS_MILLISECONDS = 400;
@@ -109,7 +107,7 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
   }
 
   get isDeadlocked(): boolean {
-    return this.#sender.isWaiting && this.#responder.waitingBytes > this.#mostWaitingBytes(true);
+    return blocksAnswers(this.writer, this.#responder, this.#sender);
   }
 
   open(): void {
@@ -124,16 +122,8 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
     });
   }
 
-  // How fast it reads.
-
   onBurden(): void {
-    const { codec, isBackedUp, heldBytes } = this.writer;
-    // An answer, an item or a credit may be on its way.
-    const isExpecting = this.#sender.isWaiting || this.#responder.hasStreams;
-    const most = this.#mostWaitingBytes(isExpecting);
-    // A client reads on though its server does not, or each could wait for the other.
-    const isBehind = isBackedUp && !codec.peer.isServer && (!isExpecting || heldBytes > most);
-    this.#link.setReading(this.#responder.waitingBytes <= most && !isBehind);
+    this.#link.setReading(mayRead(this.writer, this.#responder, this.#sender));
     this.#owner.weigh?.();
   }
 
@@ -284,11 +274,5 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
     this.#sender.giveUp(reason);
     this.#responder.cancelStreams(({ window }) => window !== undefined);
     this.#goingAway.stopWaiting();
-  }
-
-  /** Past this, reading pauses. */
-  #mostWaitingBytes(isExpecting: boolean): number {
-    const { maxUnsentBytes } = this.writer.codec.endpoint.limits;
-    return Math.max(isExpecting ? maxUnsentBytes : 0, MOST_WAITING_BYTES);
   }
 }

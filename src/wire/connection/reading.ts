@@ -1,0 +1,30 @@
+import type { Responder } from '../calls/responder';
+import type { Sender } from './sender';
+import type { Writer } from './writer';
+
+// When a connection stops reading, which holds its peer back.
+
+/** Reading goes on until this much waits, so that a cancellation or a goodbye is still seen. */
+const MOST_WAITING_BYTES = 256 * 1024;
+
+type Waiting = Pick<Responder, 'waitingBytes' | 'hasStreams'>;
+type Calls = Pick<Sender, 'isWaiting'>;
+
+/** More may wait while an answer, an item or a credit can be on its way. */
+function mostWhileExpecting({ codec }: Writer): number {
+  return Math.max(codec.endpoint.limits.maxUnsentBytes, MOST_WAITING_BYTES);
+}
+
+export function mayRead(writer: Writer, responder: Waiting, sender: Calls): boolean {
+  const isExpecting = sender.isWaiting || responder.hasStreams;
+  const most = isExpecting ? mostWhileExpecting(writer) : MOST_WAITING_BYTES;
+  // A client reads on though its server does not, or each could wait for the other.
+  const isBehind =
+    writer.isBackedUp && !writer.codec.peer.isServer && (!isExpecting || writer.heldBytes > most);
+  return responder.waitingBytes <= most && !isBehind;
+}
+
+/** Whether so much waits that the answer to a call of ours cannot be read. */
+export function blocksAnswers(writer: Writer, responder: Waiting, sender: Calls): boolean {
+  return sender.isWaiting && responder.waitingBytes > mostWhileExpecting(writer);
+}
