@@ -114,6 +114,8 @@ export interface Protocol<ReplyTo = unknown, Other extends Peer = Peer> {
   outlastsSender?: boolean;
   /** @internal On HTTP: a body that a parser has read and that is written again will not do. */
   needsRawBody?: boolean | undefined;
+  /** @internal Whether a peer that has sent nothing may be told that the server is going away. */
+  warnsSilentPeers?: boolean;
   /** @internal It works on this transport alone. */
   transport?: Peer['transport'];
   /** @internal Takes the place of `framing`, where that depends on the connection. */

@@ -152,6 +152,17 @@ export class RemoteCalls<Receipt = void> {
     for (const { number } of this.#oldestFirst()) this.settle(number, response);
   }
 
+  /** Takes the calls that `send` makes, even during a close. */
+  admit<Result>(send: () => Result): Result {
+    const closed = this.#closed;
+    this.#closed = undefined;
+    try {
+      return send();
+    } finally {
+      this.#closed ??= closed;
+    }
+  }
+
   /** Refuses new calls and waits for the others. Those that outlast the timeout are cancelled. */
   async close(
     options?: CloseOptions,

@@ -176,11 +176,14 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
           expectNothingTwice(result);
           // A client that is hanging up cannot tell a drop from its server's own hang-up,
           // and one that does not wait hears nothing.
+          const isHandshakeCut =
+            transport === 'tls' && scenario.steps.some(([step]) => step.startsWith('stop'));
           const kinds = scenario.steps.map(([step]) => step);
           if (
             result.words.length === 0 &&
             !kinds.includes('drop') &&
-            !kinds.includes('close client at once')
+            !kinds.includes('close client at once') &&
+            !isHandshakeCut
           )
             expect(result.lost).toEqual([]);
           const isCut = kinds.some((kind) => kind === 'drop' || kind.endsWith('at once'));

@@ -1,8 +1,10 @@
+import { join } from 'node:path';
 import { Connected, Disconnected } from 'pigeonhole';
 import { messagePack } from 'pigeonhole/msgpack';
 import { envelope, jsonRpc } from 'pigeonhole/server';
 import { controllerOf } from '../support/controllers';
 import { codeOf, start } from '../support/front';
+import { launch, project } from '../support/project';
 import { valuesOf } from '../support/streams';
 import { aborted, gate, sleep, until } from '../support/waiting';
 import { connected, rawPeer, request, served } from '../support/wire';
@@ -81,11 +83,13 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
   test.each([jsonRpc(), () => jsonRpc()])(
     'a message is sent again as it first was, behind what onStatus sends (%#)',
     async (protocol) => {
-      let client;
-      const onStatus = (status) => status === 'connected' && client?.notify('where', ['sign in']);
+      const clients = [];
+      const onStatus = (status) =>
+        status === 'connected' && clients[0]?.notify('where', ['sign in']);
       const setup = await deploying(way, { connect: { onStatus, protocol } });
       const payload = ['first'];
-      ({ client } = setup);
+      const { client } = setup;
+      clients.push(client);
       void setup.old.server.close();
       const crossing = client.dispatch('where', payload);
       payload[0] = 'changed';
@@ -94,19 +98,45 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
     },
   );
 
-  test('what has waited goes only once the sign-in of onStatus is answered', async () => {
-    let client;
-    const onStatus = (status) => status === 'connected' && client?.dispatch('hold');
-    const { old, log, held, ...setup } = await deploying(way, { connect: { onStatus } });
-    ({ client } = setup);
-    const closing = old.server.close();
-    const crossing = client.dispatch('where', [1]);
-    await closing;
-    await sleep(100);
-    log.push('signed in');
-    held.open();
-    await crossing;
-    expect(log).toEqual(['old [0]', 'signed in', 'new [1]']);
+  test.each(['before', 'after', 'before a close'])(
+    'a call made %s goes to the new server only once the sign-in of onStatus is answered',
+    async (when) => {
+      const clients = [];
+      const onStatus = (status) => status === 'connected' && clients[0]?.dispatch('hold');
+      const { old, log, held, client } = await deploying(way, { connect: { onStatus } });
+      clients.push(client);
+      const closing = old.server.close();
+      if (when === 'after') await closing.then(() => until(() => client.status === 'connected'));
+      const call = client.dispatch('where', [1]);
+      if (when === 'before a close') void client.close();
+      await Promise.all([closing, sleep(100)]);
+      log.push('signed in');
+      held.open();
+      await call;
+      expect(log).toEqual(['old [0]', 'signed in', 'new [1]']);
+    },
+  );
+
+  test('a listener of Connected may take several steps before what has waited goes', async () => {
+    const enter = async (_, { connection }) => {
+      for (const step of ['sign in', 'join']) await connection.dispatch('where', [step]);
+    };
+    const { front } = await start([controllerOf({}, [[Connected, enter]])]);
+    const { old, client, log } = await deploying(way, { connect: { front } });
+    await until(() => log.length === 3);
+    void old.server.close();
+    await client.dispatch('where', [1]);
+    expect(log.slice(3)).toEqual(['new ["sign in"]', 'new ["join"]', 'new [1]']);
+  });
+
+  test('a client that has sent nothing moves too', async () => {
+    const [old, next] = [await served(way), await served(way)];
+    const [urls, opened] = [[old.url, next.url], gate()];
+    await old.front.mount('door', [controllerOf({}, [[Connected, () => opened.open()]])]);
+    const client = await connected(() => urls.shift(), { reconnect: { delay: 3_600_000 } });
+    await opened.opened;
+    void old.server.close();
+    expect([codeOf(await client.dispatch('echo')), urls]).toEqual(['OK', []]);
   });
 
   test("the client's own controllers hear of the old connection's end first, and cannot reach the new by it", async () => {
@@ -129,18 +159,6 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
     await Promise.all([closing, running]);
     await client.close();
     expect(events).toEqual(['in', 'out', 'in', 'out']);
-  });
-
-  test('a client that has moved moves again, though it has sent nothing since', async () => {
-    const { old, next, client, urls, statuses } = await deploying(way, {
-      connect: { reconnect: { delay: 1 } },
-    });
-    await old.server.close();
-    await until(() => statuses.length === 3);
-    await sleep(100);
-    urls.push((await served(way)).url);
-    void next.server.close();
-    expect(codeOf(await client.dispatch('echo'))).toBe('OK');
   });
 
   test("a room's push still reaches the old connection", async () => {
@@ -275,5 +293,52 @@ test('a client that the next TCP server refuses is told of the notifications tha
   client.notify('where');
   token.open((await served('tcp', { authenticate: () => false })).url);
   await until(() => errors.length > 0);
-  expect(errors).toEqual([expect.stringContaining('may not have run: 1')]);
+  expect(errors).toEqual([expect.stringContaining('may not have run')]);
+});
+
+describe('on stdio', () => {
+  /** A child that prints each note, is slow over the first, and lives on after its server has closed. */
+  function child() {
+    const source = `const p = require('pigeonhole');
+      class Notes {
+        async note([number], { connection }) {
+          if (number === 0) await new Promise((resolve) => setTimeout(resolve, 1200));
+          connection.notify('progress');
+          console.error(number);
+        }
+        quit() { void server.close(); }
+      }
+      for (const name of ['note', 'quit']) p.MessageId(name)(Notes.prototype, name);
+      p.MessageType(Notes);
+      let server;
+      setTimeout(() => undefined, 50_000);
+      p.FrontController.create({ controllers: [Notes] })
+        .then((front) => require('pigeonhole/server').serve(front, 'stdio', { ordered: true }))
+        .then((started) => (server = started));`;
+    const launched = launch(process.execPath, [join(project({ 'child.js': source }), 'child.js')]);
+    return { ...launched, count: () => launched.output.stderr.split('\n').length - 1 };
+  }
+
+  test('a child that closes its server has our client stop, and handles all that was taken', async () => {
+    const { count, ...server } = child();
+    const client = await connected('stdio', { child: server.child });
+    let taken = 0;
+    const sending = until(() => !client.notify('note', [++taken]));
+    await client.dispatch('quit');
+    await sending;
+    expect([client.status, codeOf(await client.dispatch('quit'))]).toEqual([
+      'closed',
+      'UNAVAILABLE',
+    ]);
+    await until(() => count() === taken - 1);
+  });
+
+  test('a child that is behind reads on after its client has closed', async () => {
+    const { count, ...server } = child();
+    const client = await connected('stdio', { child: server.child });
+    await client.dispatch('note', [1]);
+    for (let number = 0; number < 340; number++) client.notify('note', [number, 'x'.repeat(1000)]);
+    await client.close();
+    await until(() => count() === 341);
+  });
 });

@@ -152,6 +152,11 @@ export class Caller {
       if (this.#calls.receiptOf(callId)?.line === line) this.#calls.abandon(callId, last);
   }
 
+  /** Takes the messages that `send` sends, even during a close. */
+  admit<Result>(send: () => Result): Result {
+    return this.#calls.admit(send);
+  }
+
   /** Refuses new calls and waits for the others. Those that outlast the timeout are cancelled. */
   close(timeout: number): Promise<void> {
     return this.#calls.close({ timeout });

@@ -5,6 +5,7 @@ import { warning } from '../../core/report';
 import { Caller, type Carrier, type SentCall } from '../calls/caller';
 import type { Endpoint } from '../calls/endpoint';
 import type { WireConnection } from '../connection/connection';
+import type { Voice } from '../connection/sender';
 import { CAN_MOVE, type OutgoingMessage } from '../protocol';
 import { Parcel } from './parcel';
 import { MOVE_MILLISECONDS } from './uplink';
@@ -18,10 +19,8 @@ type Current = Pick<WireConnection, 'writer' | 'onCall'>;
 type State = 'absent' | 'moving' | 'greeting' | 'awaited' | 'connected';
 
 /** Takes a client's messages to its present connection. They wait here while that is behind, or between two. */
-export class Outbox implements Carrier {
+export class Outbox implements Carrier, Voice {
   readonly caller: Caller;
-  /** How many notifications it has written to the present connection. */
-  notified = 0;
   readonly #endpoint: Endpoint;
   #state: State = 'absent';
   #absence = expectedError('UNAVAILABLE', 'The client is not connected');
@@ -30,6 +29,8 @@ export class Outbox implements Carrier {
   #canMove = false;
   readonly #held = new Set<Parcel>();
   #heldPushBytes = 0;
+  /** Whether it has written any notification to the present connection. */
+  #hasNotified = false;
   #onChange: (() => void) | undefined;
 
   constructor(endpoint: Endpoint) {
@@ -66,21 +67,39 @@ export class Outbox implements Carrier {
     return true;
   }
 
-  /** A connection has opened. What `greet` sends, such as a sign-in, is answered before what has waited goes. */
-  open(connection: Current, canMove: boolean, greet: () => void): void {
-    [this.#current, this.#canMove, this.notified] = [connection, canMove, 0];
-    this.#enter('greeting');
-    greet();
-    const sent = this.#held.size > 0 ? (this.caller.callsOn(connection.writer) as Parcel[]) : [];
+  /**
+   * A connection has opened, and `greet` tells the user. After a move, other messages wait until
+   * the promise that it gives has resolved and the calls that it has made, such as a sign-in, are answered.
+   */
+  open(connection: Current, canMove: boolean, greet: () => Promise<unknown> | undefined): void {
+    const hasWaited = this.isMoving || this.#held.size > 0;
+    [this.#current, this.#canMove, this.#hasNotified] = [connection, canMove, false];
+    this.#enter('awaited');
+    const greeting = this.ahead(greet);
+    const sent = this.caller.callsOn(connection.writer) as Parcel[];
     const calls = sent.filter(({ message }) => message.verb !== 'stream');
     const release = (): void => {
       if (this.#current !== connection || this.#state !== 'awaited') return;
       this.#enter('connected');
       this.proceed();
     };
-    if (this.#state === 'greeting') this.#enter('awaited');
-    if (calls.length === 0) release();
-    else void finishesWithin(this.caller.ended(calls), MOVE_MILLISECONDS).then(release);
+    if (!hasWaited || (!greeting && calls.length === 0)) return release();
+    void finishesWithin(
+      Promise.all([greeting, this.caller.ended(calls)]),
+      MOVE_MILLISECONDS,
+      false,
+    ).then(release);
+  }
+
+  /** A closing client lets these through too, since what it has yet to send may need them. */
+  ahead<Result>(send: () => Result): Result {
+    if (this.#state !== 'awaited') return send();
+    this.#state = 'greeting';
+    try {
+      return this.caller.admit(send);
+    } finally {
+      if (this.#state === 'greeting') this.#state = 'awaited';
+    }
   }
 
   /** Sends what waits, as far as the connection takes it, or with `isLast` all of it. */
@@ -130,14 +149,27 @@ export class Outbox implements Carrier {
     this.caller.fail(calls, failure(forWaitingCalls));
   }
 
-  /** Gives up the notifications that wait, and says so. With `isRefused`, those that were written are lost too. */
-  dropNotifications(why: string, isRefused = false): void {
+  /** The connection has dropped. What waited behind its lost messages is given up, but not what waited for a move. */
+  onDropped(absence: MessageError, lost: MessageError, isRefusal: boolean): void {
+    const isAfterMove = this.#state === 'awaited';
+    this.refuse(absence, lost);
+    if (!isAfterMove) this.dropNotifications(lost.message);
+    if (isRefusal) this.doubtNotifications(lost.message);
+  }
+
+  /** Gives up the notifications that wait, and says so. */
+  dropNotifications(why: string): void {
     const dropped = [...this.#held].filter(({ isCall }) => !isCall);
-    const count = dropped.length + (isRefused ? this.notified : 0);
     for (const parcel of dropped) this.#held.delete(parcel);
     this.#heldPushBytes = 0;
-    const fate = isRefused ? 'may not have run' : 'were not sent';
-    if (count > 0) this.#endpoint.report(warning(`${why}, so notifications ${fate}: ${count}.`));
+    if (dropped.length > 0)
+      this.#endpoint.report(warning(`${why}, so notifications were not sent: ${dropped.length}.`));
+  }
+
+  /** Says that those which were written may have gone unread, if there were any. */
+  doubtNotifications(why: string): void {
+    if (this.#hasNotified)
+      this.#endpoint.report(warning(`${why}, so notifications may not have run.`));
   }
 
   #enter(state: State): void {
@@ -163,6 +195,6 @@ export class Outbox implements Carrier {
   #write(parcel: Parcel): void {
     parcel.writeTo(this.#current.writer);
     if (parcel.isCall) this.#current.onCall();
-    else this.notified++;
+    else this.#hasNotified = true;
   }
 }

@@ -7,7 +7,7 @@ import {
 } from '../../core/messages/message-error';
 import { checkOptions } from '../../core/options';
 import { describeCause } from '../../core/registry/startup-error';
-import { warning, type Report } from '../../core/report';
+import type { Report } from '../../core/report';
 import type { Caller } from '../calls/caller';
 import { closingError, goingAwayError, isFinal, OUT_OF_TIME } from '../calls/closing';
 import type { Codec } from '../calls/codec';
@@ -101,7 +101,10 @@ export class Reconnector implements Uplink {
   }
 
   async close(deadline: Deadline): Promise<void> {
-    const reason = expectedError('UNAVAILABLE', 'The client is closing');
+    const [begun, reason] = [
+      performance.now(),
+      expectedError('UNAVAILABLE', 'The client is closing'),
+    ];
     this.#outbox.proceed(true);
     this.#stop(reason.message);
     for (const connection of this.#connections.keys()) connection.drain(reason);
@@ -110,8 +113,9 @@ export class Reconnector implements Uplink {
     for (const [connection, { link }] of this.#connections) {
       connection.abandon();
       setTimeout(() => link.destroy(), LAST_BYTES_MILLISECONDS).unref?.();
-      if (link.isBackedUp && this.#outbox.notified > 0)
-        this.#endpoint.report(warning(`${OUT_OF_TIME}, so notifications may not have been sent.`));
+      // Whoever gives a close no time knows that nothing is confirmed.
+      if (link.isBackedUp || performance.now() - begun > LAST_BYTES_MILLISECONDS)
+        this.#outbox.doubtNotifications(OUT_OF_TIME);
     }
   }
 
@@ -119,15 +123,15 @@ export class Reconnector implements Uplink {
     const { front, pingInterval } = this.#options;
     if (pingInterval && !link.ping && !codec.hasWord('ping'))
       throw new TypeError('pingInterval needs a protocol whose control has a ping');
-    // A child process does not come back.
+    const [openedAt, canMove] = [performance.now(), this.#options.reconnect !== false];
+    // A child process does not come back. Its client is still told when to stop sending.
     if (codec.peer.transport === 'stdio') this.#pauses = undefined;
-    const [openedAt, canMove] = [performance.now(), this.#pauses !== undefined];
     let onEnded!: () => void;
     const ended = new Promise<void>((resolve) => (onEnded = resolve));
     const connection: WireConnection = new WireConnection(codec, link, {
-      caller: this.caller,
+      voice: this.#outbox,
       onDrain: () => this.#outbox.proceed(),
-      onGoingAway: (framesTaken) => this.#move(connection, framesTaken),
+      onGoingAway: (framesTaken) => (canMove ? this.#move(connection, framesTaken) : undefined),
       onDropped: (reason, isRefusal) => {
         stopWatching?.();
         return this.#onDropped(connection, reason, isRefusal, performance.now() - openedAt);
@@ -138,18 +142,16 @@ export class Reconnector implements Uplink {
     this.#current = connection;
     this.#connections.set(connection, { link, ended });
     this.#outbox.open(connection, canMove, () => {
-      // Tells the server that its calls may carry meta, and that this client can move. Unasked,
-      // it goes only where a server has shown that it is ours.
+      // Tells the server that its calls may carry meta.
       const pong = { type: 'pong' } as const;
-      if (front || this.#movedAt > -Infinity)
-        connection.writer.control(canMove ? marked(pong) : pong);
-      connection.open();
+      if (front) connection.writer.control(canMove ? marked(pong) : pong);
+      const starting = connection.open();
       this.#status.tell('connected');
+      return starting;
     });
   }
 
   #move(connection: WireConnection, framesTaken: number): void {
-    if (!this.#pauses) return;
     connection.writer.goodbye(goingAwayError(framesTaken));
     if (connection !== this.#current) return;
     const [now, reason] = [performance.now(), closingError()];
@@ -157,6 +159,7 @@ export class Reconnector implements Uplink {
     [this.#current, this.#movedAt] = [undefined, now];
     this.#outbox.beginMove(framesTaken);
     connection.retire(reason);
+    if (!this.#pauses) return this.#stop(reason.message, reason);
     if (!isHasty) this.#failures = 0;
     if (isHasty) this.#tryLater(this.#pauses, reason);
     else this.#try(this.#pauses);
@@ -173,12 +176,14 @@ export class Reconnector implements Uplink {
     const { code, data } = isRefusal || isFinal(reason) ? reason : expectedError('UNAVAILABLE', '');
     const lost = expectedError(code, `The connection dropped: ${reason.message}`, data);
     if (connection !== this.#current) {
-      if (isFinal(reason)) this.#onPutOutLate(reason);
+      if (this.#stopped.aborted && (isRefusal || isFinal(reason)))
+        this.#outbox.doubtNotifications(lost.message);
+      else if (isFinal(reason)) this.#onPutOutLate(reason);
       return lost;
     }
     this.#current = undefined;
-    this.#outbox.refuse(notConnected(expectedError(code, reason.message, data)), lost);
-    this.#outbox.dropNotifications(lost.message, isRefusal && !isFinal(reason));
+    const absence = notConnected(expectedError(code, reason.message, data));
+    this.#outbox.onDropped(absence, lost, isRefusal && !isFinal(reason));
     if (!this.#pauses || isFinal(reason)) this.#stop(reason.message, reason);
     else {
       // A server that accepts and then hangs up must not be asked again at full speed.
@@ -189,16 +194,11 @@ export class Reconnector implements Uplink {
     return lost;
   }
 
-  /** A server has put the client out after it had moved on, or had begun to close. */
+  /** A server has put the client out after it had moved on. */
   #onPutOutLate(reason: MessageError): void {
-    if (!this.#stopped.aborted) {
-      this.#outbox.refuse(notConnected(reason));
-      this.#stop(reason.message, reason);
-      for (const connection of this.#connections.keys()) connection.drain(reason);
-    } else if (this.#outbox.notified > 0) {
-      const problem = 'The client was put out as it closed, so notifications may not have run';
-      this.#endpoint.report(warning(`${problem}: ${reason.message}`));
-    }
+    this.#outbox.refuse(notConnected(reason));
+    this.#stop(reason.message, reason);
+    for (const connection of this.#connections.keys()) connection.drain(reason);
   }
 
   #try(pauses: Pauses): void {

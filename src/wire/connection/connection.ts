@@ -4,7 +4,6 @@ import type { Session } from '../../core/messages/context';
 import { expectedError, internalError, type MessageError } from '../../core/messages/message-error';
 import { cancelledError } from '../../core/messages/refusals';
 import { failure } from '../../core/messages/response';
-import type { Caller } from '../calls/caller';
 import { closingError, OUT_OF_TIME } from '../calls/closing';
 import type { Codec } from '../calls/codec';
 import type { Work } from '../calls/open-calls';
@@ -15,7 +14,7 @@ import { Lifecycle, type Closer } from './lifecycle';
 import type { Link, LinkEvents } from './link';
 import { blocksAnswers, mayRead } from './reading';
 import { Receiver } from './receiver';
-import { Sender } from './sender';
+import { Sender, type Voice } from './sender';
 import { Visit } from './visit';
 import { Writer } from './writer';
 
@@ -24,8 +23,7 @@ const LAST_ANSWERS_MILLISECONDS = 400;
 
 /** Whoever made a connection. */
 export interface Owner {
-  /** A client's caller, through which the connection's handlers speak too. */
-  readonly caller?: Caller;
+  readonly voice?: Voice;
   /** Its `heldBytes` may have grown. */
   weigh?(): void;
   /** The other end has read what it was behind on. */
@@ -61,7 +59,7 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
     const writer = (this.writer = new Writer(codec, link, this));
     this.#link = link;
     this.#owner = owner;
-    this.#sender = new Sender(writer, this, owner.caller);
+    this.#sender = new Sender(writer, this, owner.voice);
     this.#visit = new Visit(this.#sender, this, sessionFields);
     this.#responder = new Responder(codec, this.#visit, writer, this, lifecycle);
     this.#goingAway = new GoingAway(writer, lifecycle);
@@ -110,13 +108,14 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
     return blocksAnswers(this.writer, this.#responder, this.#sender);
   }
 
-  open(): void {
+  /** Returns a promise while the listeners of `Connected` run. */
+  open(): Promise<void> | undefined {
     // A listener may put the client out before `begin` has returned.
     this.#lifecycle.owe(this);
     const starting = this.#visit.begin();
     this.#link.start(this.#receiver, this);
-    if (!starting) return this.#lifecycle.settle(this);
-    void starting.then(() => {
+    if (!starting) return void this.#lifecycle.settle(this);
+    return starting.then(() => {
       this.#responder.proceed();
       this.#lifecycle.settle(this);
     });
@@ -207,6 +206,7 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
     this.#link.end(ending?.isDismissal ? ending.reason : undefined);
     // Messages that waited for the peer to read need not any longer.
     this.#responder.proceed();
+    this.onBurden();
   }
 
   // The ways to close at once.
@@ -243,7 +243,10 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
     if (!this.#lifecycle.close()) return;
     const { farewell, received } = this.#receiver;
     // On TCP a refusal comes as the first and last word on a connection that is already open.
-    const lost = this.#owner.onDropped?.(reason, farewell !== undefined && received === 1);
+    const lost = this.#owner.onDropped?.(
+      reason,
+      farewell !== undefined && received === 1 && !this.#receiver.wasToldToMove,
+    );
     this.#sender.giveUp(
       lost ?? expectedError('UNAVAILABLE', `The connection dropped: ${reason.message}`),
     );

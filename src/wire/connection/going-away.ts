@@ -16,13 +16,13 @@ export class GoingAway {
   isAcknowledged = false;
   /** Whether it has shown that it is a client of ours, or one that acts like it. */
   canMove = false;
-  readonly #writer: Pick<Writer, 'goodbye'>;
+  readonly #writer: Pick<Writer, 'goodbye' | 'codec'>;
   readonly #ledger: Ledger;
   /** Set from the start of the close until the client has been told. */
   #untold: MessageError | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(writer: Pick<Writer, 'goodbye'>, ledger: Ledger) {
+  constructor(writer: Pick<Writer, 'goodbye' | 'codec'>, ledger: Ledger) {
     this.#writer = writer;
     this.#ledger = ledger;
   }
@@ -31,6 +31,11 @@ export class GoingAway {
   announce(framesTaken: number): void {
     this.#untold = goingAwayError(framesTaken);
     this.#tell();
+    // A peer that has sent nothing has had no chance to ask, and waits for no answer that it could mistake.
+    if (this.#untold && framesTaken === 0 && this.#writer.codec.protocol.warnsSilentPeers) {
+      this.#writer.goodbye(this.#untold);
+      this.#untold = undefined;
+    }
   }
 
   /** A message has shown that its sender can move. Any other peer would take the word for an answer. */

@@ -20,7 +20,10 @@ export function mayRead(writer: Writer, responder: Waiting, sender: Calls): bool
   const most = isExpecting ? mostWhileExpecting(writer) : MOST_WAITING_BYTES;
   // A client reads on though its server does not, or each could wait for the other.
   const isBehind =
-    writer.isBackedUp && !writer.codec.peer.isServer && (!isExpecting || writer.heldBytes > most);
+    writer.isBackedUp &&
+    writer.isOpen &&
+    !writer.codec.peer.isServer &&
+    (!isExpecting || writer.heldBytes > most);
   return responder.waitingBytes <= most && !isBehind;
 }
 

@@ -31,6 +31,8 @@ export class Receiver implements FrameListener, Recipient {
   received = 0;
   /** What the other end said last without naming a call, which is why it is about to hang up. */
   farewell: MessageError | undefined = undefined;
+  /** Whether the other end has said that it is going away. */
+  wasToldToMove = false;
   readonly #writer: Writer;
   readonly #to: Destinations;
 
@@ -105,6 +107,7 @@ export class Receiver implements FrameListener, Recipient {
     const taken = framesTaken(error);
     this.farewell = taken === undefined ? error : closingError();
     if (taken === undefined) return;
+    this.wasToldToMove = true;
     if (this.#writer.codec.peer.isServer) this.#to.onGoingAway?.(taken);
     else this.#to.goingAway.onAcknowledged();
   }

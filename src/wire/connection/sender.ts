@@ -25,12 +25,18 @@ class WrittenCall implements SentCall {
   }
 }
 
+/** How the handlers of a client's connection speak: through its caller, which outlasts the connection. */
+export interface Voice {
+  readonly caller: Caller;
+  /** What `send` sends goes ahead of the messages that wait for this connection to be ready. */
+  ahead<Result>(send: () => Result): Result;
+}
+
 /** The half of a connection that speaks first: its pushes, its calls and the streams that it reads. */
 export class Sender implements Carrier, Answerer {
   readonly line: Writer;
   readonly #events: { onCall(): void };
-  /** A client's caller, which outlasts this connection. */
-  readonly #shared: Caller | undefined;
+  readonly #voice: Voice | undefined;
   #own: Caller | undefined;
   /** What new calls get, once none can be sent. */
   #silence: MessageResponse | undefined;
@@ -38,10 +44,10 @@ export class Sender implements Carrier, Answerer {
   #isPigeonhole = false;
   #knowsStreams = false;
 
-  constructor(line: Writer, events: { onCall(): void }, shared: Caller | undefined) {
+  constructor(line: Writer, events: { onCall(): void }, voice: Voice | undefined) {
     this.line = line;
     this.#events = events;
-    this.#shared = shared;
+    this.#voice = voice;
   }
 
   get isWaiting(): boolean {
@@ -58,20 +64,24 @@ export class Sender implements Carrier, Answerer {
   }
 
   get #callerIfAny(): Caller | undefined {
-    return this.#shared ?? this.#own;
+    return this.#voice?.caller ?? this.#own;
   }
 
-  get #caller(): Caller {
-    return this.#shared ?? (this.#own ??= new Caller(this.line.codec.endpoint, this));
+  #speak<Result>(send: (caller: Caller) => Result): Result {
+    const voice = this.#voice;
+    if (voice) return voice.ahead(() => send(voice.caller));
+    return send((this.#own ??= new Caller(this.line.codec.endpoint, this)));
   }
 
   call(id: unknown, payload: unknown, options?: CallOptions): Promise<MessageResponse> {
-    return this.#silence ? Promise.resolve(this.#silence) : this.#caller.call(id, payload, options);
+    return this.#silence
+      ? Promise.resolve(this.#silence)
+      : this.#speak((caller) => caller.call(id, payload, options));
   }
 
   stream(id: unknown, payload: unknown, options?: CallOptions): StreamReader {
     return new StreamReader((reader) => {
-      if (!this.#silence) return this.#caller.open(reader, id, payload, options);
+      if (!this.#silence) return this.#speak((caller) => caller.open(reader, id, payload, options));
       reader.end(this.#silence);
       return { onTaken: () => undefined, cancel: () => undefined };
     }, options?.signal);
@@ -79,8 +89,8 @@ export class Sender implements Carrier, Answerer {
 
   notify(id: Id, payload: unknown): boolean {
     if (!this.line.isOpen || !this.line.codec.canPush()) return false;
-    if (this.#shared && this.#silence) return false;
-    return this.#shared?.notify(id, payload) ?? this.push({ id, payload, meta: undefined });
+    if (!this.#voice) return this.push({ id, payload, meta: undefined });
+    return !this.#silence && this.#speak((caller) => caller.notify(id, payload));
   }
 
   /** Ends the streams that this end reads. */

@@ -101,6 +101,7 @@ export function rpcProtocol(
         ? codec.reply(id, 'result', response.value)
         : codec.reply(id, 'error', errors.write(response.error)),
     send,
+    warnsSilentPeers: true,
     verbs: ['publish', 'stream'],
     control,
     goodbye: (error) => codec.reply(null, 'error', errors.write(error)),

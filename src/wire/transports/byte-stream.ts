@@ -109,7 +109,10 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
       input.off('data', onData);
       this.#stop(reason);
     });
-    for (const stream of new Set([input, output])) stream.on('error', onError);
+    input.on('error', onError);
+    // A client that has closed its end of one pipe may still have messages in the other.
+    if (output !== (input as unknown))
+      output.on('error', this.terms.isClient ? onError : () => this.#onOutputLost());
     input.on('data', onData).on('end', () => this.#onEnd());
     if (this.isReading) input.resume();
     // An empty input may have ended while the client was being authenticated.
@@ -129,7 +132,7 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
     this.#hasEnded = true;
     if (reason) this.#stopSplitting();
     this.output.finish();
-    this.linger(reason !== undefined, this.#stream.isPipe ? 0 : undefined);
+    this.linger(reason !== undefined, this.#stream.isPipe);
     this.#stream.end();
   }
 
@@ -187,6 +190,11 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
     // A server that has hung up still reads what is on its way.
     else if (this.unsentBytes > 0) this.end();
     else this.#stop('The server hung up');
+  }
+
+  #onOutputLost(): void {
+    this.end();
+    this.events.onDrain();
   }
 
   #onBroken(error: unknown): void {

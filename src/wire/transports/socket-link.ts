@@ -93,9 +93,12 @@ export abstract class SocketLink implements Link, OutputOwner {
 
   /**
    * Waits for the other end to hang up too. To close sooner would answer its next bytes with a
-   * reset, which wipes out what it has yet to read. `mostWait` bounds the wait for a silent one.
+   * reset, which wipes out what it has yet to read. A pipe has no reset.
    */
-  protected linger(isDismissal: boolean, mostWait = MOST_LINGER_MILLISECONDS): void {
+  protected linger(isDismissal: boolean, isPipe = false): void {
+    // A closing client's server may be far behind, and the close has a deadline of its own.
+    const patience = this.terms.isClient && !isDismissal ? Infinity : MOST_LINGER_MILLISECONDS;
+    const mostWait = isPipe ? 0 : patience;
     // Only a server has any use for what comes after it has hung up.
     const isListening = !isDismissal && !this.terms.isClient;
     let [signs, quietSince] = [this.signsOfLife, performance.now()];

@@ -117,7 +117,7 @@ export class Place implements Owner {
   connect(link: Link, watched?: Watched): WireConnection {
     const connection = new WireConnection(this.codec as Codec, link, this, this.fields);
     this.occupy(connection, watched);
-    connection.open();
+    void connection.open();
     if (this.#hasLeft) connection.onClosed(expectedError('UNAVAILABLE', 'The client hung up'));
     else if (this.#premises.isClosing) connection.goAway();
     return connection;

@@ -7,12 +7,15 @@ import type { Clients } from '../admission/clients';
 import type { Listener } from './listener';
 
 const QUIET_MILLISECONDS = 20;
+const MOST_ROUNDS = 10;
 
 /** A process cannot close its output and read on. So it reads what has been sent, until none comes. */
 async function readToPause(input: Readable): Promise<void> {
   let isFlowing = true;
   input.on('data', () => (isFlowing = true));
-  while (input.readable && (isFlowing || input.isPaused())) {
+  // A steady sender never pauses. A round in which we do not read is not counted against it.
+  for (let rounds = 0; input.readable && rounds < MOST_ROUNDS; rounds += input.isPaused() ? 0 : 1) {
+    if (!isFlowing && !input.isPaused()) return;
     isFlowing = false;
     await sleep(QUIET_MILLISECONDS);
     await nextTurn();
@@ -35,7 +38,8 @@ export async function listenStdio(clients: Clients): Promise<Listener> {
     events.emit('close');
   };
   stdin.on('error', destroy);
-  stdout.on('error', destroy);
+  // The link sees to it, once there is one.
+  stdout.on('error', () => undefined);
 
   const peer = {
     transport: 'stdio',
