@@ -1,5 +1,5 @@
 import { failure } from '../../core/messages/response';
-import type { Frame } from '../framing/framing';
+import { copyOf, type Frame } from '../framing/framing';
 import { tooLarge } from '../limits';
 import type { Addressee, Codec, Outlet } from './codec';
 
@@ -46,7 +46,7 @@ export class Batch {
 
   #put(index: number, frame: Frame | undefined): void {
     const bytes = frame?.length ?? 0;
-    this.#replies[index] = frame;
+    this.#replies[index] = frame && copyOf(frame);
     if (--this.#missing > 0) {
       this.#bytes += bytes;
       return this.#outlet.hold(bytes);

@@ -16,7 +16,7 @@ import { logRefusal, type Endpoint } from './endpoint';
 export interface Outlet {
   /** Whether anybody is left to read an answer. */
   readonly isOpen: boolean;
-  /** `frame` is `undefined` where none is due. */
+  /** `frame` is `undefined` where none is due. Its bytes are only lent, so whoever keeps them copies them. */
   reply(frame: Frame | undefined, response?: MessageResponse): void;
   /** The protocol has failed so that no answer can be written. */
   fail(error: unknown): void;
@@ -28,10 +28,14 @@ export interface Addressee {
   replyTo?: unknown;
 }
 
-function checkedFrame(member: keyof Protocol, frame: unknown): Frame {
-  if (isFrame(frame)) return copyOf(frame);
+function lentFrame(member: keyof Protocol, frame: unknown): Frame {
+  if (isFrame(frame)) return frame;
   dropPromise(frame);
   throw new TypeError(`The protocol's ${member} gave ${show(frame)}: return text or bytes.`);
+}
+
+function checkedFrame(member: keyof Protocol, frame: unknown): Frame {
+  return copyOf(lentFrame(member, frame));
 }
 
 function optionalFrame(member: keyof Protocol, frame: unknown): Frame | undefined {
@@ -63,7 +67,7 @@ export class Codec {
     let frame: Frame | undefined;
     let substitute: MessageResponse | undefined;
     try {
-      frame = optionalFrame('reply', this.protocol.reply(response, replyTo));
+      frame = this.#reply(response, replyTo);
       if (frame !== undefined && isLargerThan(frame, limit)) {
         substitute = failure(this.refused(tooLarge('reply', limit), 'reply', id));
       } else if (frame !== undefined) {
@@ -78,7 +82,7 @@ export class Codec {
       substitute = failure(internalError(cause));
     }
     try {
-      if (substitute) frame = optionalFrame('reply', this.protocol.reply(substitute, replyTo));
+      if (substitute) frame = this.#reply(substitute, replyTo);
     } catch (error) {
       outlet.fail(error);
       frame = undefined;
@@ -152,6 +156,11 @@ export class Codec {
   /** Logs a refusal, and returns it. */
   refused(error: MessageError, kind: string, id?: unknown): MessageError {
     return logRefusal(this.endpoint, this.peer, error, kind, id);
+  }
+
+  #reply(response: MessageResponse, replyTo: unknown): Frame | undefined {
+    const frame = this.protocol.reply(response, replyTo);
+    return frame === undefined ? undefined : lentFrame('reply', frame);
   }
 
   #warnIfMangled(value: unknown, frame: Frame, id: unknown): void {

@@ -28,13 +28,14 @@ export class Inbox<Message extends { readonly bytes: number }> {
     this.#owner = owner;
   }
 
-  /** Whether a message that came now would start at once. */
-  get isClear(): boolean {
-    return this.#waiting === undefined && this.#hasRoom();
+  /** Returns false if the message would have to wait. */
+  startIfClear(message: Message): boolean {
+    const isClear = this.#waiting === undefined && this.#hasRoom();
+    if (isClear) this.#start(message);
+    return isClear;
   }
 
   add(message: Message): void {
-    if (this.isClear) return this.#start(message);
     (this.#waiting ??= new Line()).add(message);
     this.waitingBytes += message.bytes;
     this.#stall ??= this.#watchForStall();

@@ -174,7 +174,7 @@ export class Responder implements CallHost, InboxOwner<IncomingCall> {
   start(call: IncomingCall): void {
     const refusal = call.refusal ?? (call.isAnswerable ? this.#refusal : undefined);
     const opened = refusal ?? (call.message.verb === 'stream' ? this.#openStream(call) : undefined);
-    if (isMessageError(opened)) return this.#end(call, failure(opened));
+    if (opened && isMessageError(opened)) return this.#end(call, failure(opened));
     const outcome = call.run(opened);
     if (!isPending(outcome)) return this.#end(call, outcome);
     this.#open.add(call);
@@ -203,7 +203,8 @@ export class Responder implements CallHost, InboxOwner<IncomingCall> {
 
   #take(call: IncomingCall): void {
     this.#ledger?.owe(call);
-    if (!this.#inbox.isClear) this.#open.add(call);
+    if (this.#inbox.startIfClear(call)) return;
+    this.#open.add(call);
     this.#inbox.add(call);
   }
 

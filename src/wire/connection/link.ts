@@ -12,6 +12,8 @@ export interface Link {
   /** False once either end has begun to hang up. What is written then is dropped. */
   readonly isWritable: boolean;
   write(wrapped: Frame): void;
+  /** Wraps and writes bytes that are only lent, more cheaply than by way of a copy of their own. */
+  writeLent?(frame: Uint8Array): void;
   readonly unsentBytes: number;
   readonly halfReadBytes: number;
   /** Whether the other end has so much to read that it should be given no more. */

@@ -2,7 +2,7 @@ import { expectedError, type MessageError } from '../../core/messages/message-er
 import type { BatchOutlet } from '../calls/batch';
 import type { Codec } from '../calls/codec';
 import type { Channel } from '../calls/outgoing-streams';
-import type { Frame } from '../framing/framing';
+import { copyOf, type Frame } from '../framing/framing';
 import type { Control, IncomingMessage, OutgoingMessage } from '../protocol';
 import type { Link, LinkEvents } from './link';
 
@@ -52,8 +52,12 @@ export class Writer implements BatchOutlet, Channel {
   }
 
   reply(frame: Frame | undefined): void {
+    if (frame === undefined) return;
     try {
-      if (frame !== undefined) this.write(this.wrap(frame));
+      if (typeof frame === 'string' || !this.#link.writeLent)
+        return this.write(this.wrap(copyOf(frame)));
+      this.#link.writeLent(frame);
+      this.written++;
     } catch (error) {
       this.fail(error);
     }

@@ -31,7 +31,7 @@ export function lastWords(
   const frame = codec?.goodbye(error);
   try {
     return codec && frame !== undefined
-      ? framed(frame, framingOf(codec.protocol, codec.peer))
+      ? copyOf(framed(frame, framingOf(codec.protocol, codec.peer)))
       : undefined;
   } catch (cause) {
     return void codec?.endpoint.report(cause);
@@ -40,7 +40,7 @@ export function lastWords(
 
 function framed(frame: Frame, framing: Framing): Frame {
   const wrapped = framing.wrap ? framing.wrap(frame) : frame;
-  if (isFrame(wrapped)) return wrapped === frame ? frame : copyOf(wrapped);
+  if (isFrame(wrapped)) return wrapped;
   dropPromise(wrapped);
   throw new TypeError("The framing's wrap gave no frame: return text or bytes.");
 }
@@ -120,11 +120,18 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
   }
 
   wrap(frame: Frame): Frame {
-    return framed(frame, this.wrapping);
+    const wrapped = framed(frame, this.wrapping);
+    return wrapped === frame ? frame : copyOf(wrapped);
   }
 
   override write(wrapped: Frame): void {
     if (!this.#hasEnded) this.output.write(wrapped);
+  }
+
+  writeLent(frame: Uint8Array): void {
+    const wrapped = framed(frame, this.wrapping);
+    if (typeof wrapped === 'string') this.write(wrapped);
+    else if (!this.#hasEnded) this.output.writeLent(wrapped);
   }
 
   end(reason?: MessageError): void {

@@ -3,7 +3,8 @@ import type { MessageError } from '../../core/messages/message-error';
 import type { FrameListener, Link, LinkEvents } from '../connection/link';
 import type { Frame } from '../framing/framing';
 import { lateMessage, unreadReplies, type ConnectionLimits } from '../limits';
-import { joined, SocketOutput, type OutputOwner } from './socket-output';
+import { joined } from './gathering';
+import { SocketOutput, type OutputOwner } from './socket-output';
 import { GOODBYE_MILLISECONDS } from './sockets';
 import { Watch } from './watch';
 

@@ -1,6 +1,7 @@
 import type { Writable } from 'node:stream';
 import type { Frame } from '../framing/framing';
 import { DEFAULT_MESSAGE_BYTES, type ConnectionLimits } from '../limits';
+import { Gathering } from './gathering';
 import { Watch } from './watch';
 
 /** A peer that is this far behind is given nothing more until it has caught up. */
@@ -21,21 +22,6 @@ function flushAll(): void {
   const outputs = unflushed;
   unflushed = [];
   for (const output of outputs) output.flush(true);
-}
-
-/** `isKept` says that the bytes will wait, and so must not hold on to a slab of the shared pool. */
-export function joined(pieces: Frame[], isKept: boolean): Uint8Array {
-  if (pieces.every((piece) => typeof piece === 'string')) return Buffer.from(pieces.join(''));
-  if (pieces.length === 1 && !isKept) return pieces[0] as Uint8Array;
-  const parts = pieces.map((piece) => (typeof piece === 'string' ? Buffer.from(piece) : piece));
-  const size = parts.reduce((sum, part) => sum + part.length, 0);
-  const bytes = isKept ? Buffer.allocUnsafeSlow(size) : Buffer.allocUnsafe(size);
-  let offset = 0;
-  for (const part of parts) {
-    bytes.set(part, offset);
-    offset += part.length;
-  }
-  return bytes;
 }
 
 interface Handle {
@@ -70,8 +56,7 @@ export class SocketOutput {
   readonly #stream: Writable;
   readonly #limits: ConnectionLimits;
   readonly #owner: OutputOwner;
-  #gathered: Frame[] | undefined;
-  #gatheredBytes = 0;
+  #gathered: Gathering | undefined;
   /** Kept out of the socket, where dropping the peer would free it only in a later turn. */
   #backlog: Frame[][] | undefined;
   #backlogBytes = 0;
@@ -85,30 +70,29 @@ export class SocketOutput {
   }
 
   get unsentBytes(): number {
-    return this.#stream.writableLength + this.#gatheredBytes + this.#backlogBytes;
+    return this.#stream.writableLength + (this.#gathered?.bytes ?? 0) + this.#backlogBytes;
   }
 
   write(wrapped: Frame): void {
-    const count = (this.#gathered ??= []).push(wrapped);
-    this.#gatheredBytes += wrapped.length;
-    if (count === MOST_GATHERED || this.#gatheredBytes >= MOST_GATHERED_BYTES) return this.flush();
-    if (this.#isListed) return;
-    this.#isListed = true;
-    if (unflushed.push(this) === 1) process.nextTick(flushAll);
+    (this.#gathered ??= new Gathering()).add(wrapped);
+    this.#flushInTime(this.#gathered);
+  }
+
+  writeLent(wrapped: Uint8Array): void {
+    (this.#gathered ??= new Gathering()).addCopy(wrapped);
+    this.#flushInTime(this.#gathered);
   }
 
   flush(isTurnOver = false): void {
-    const [pieces, bytes] = [this.#gathered, this.#gatheredBytes];
+    const gathered = this.#gathered;
     if (isTurnOver) this.#isListed = false;
-    if (!pieces) return;
     this.#gathered = undefined;
-    this.#gatheredBytes = 0;
-    if (!this.#stream.writable) return;
-    const packed = this.#owner.pack(pieces, this.#stream.writableLength > 0);
+    if (!gathered || !this.#stream.writable) return;
+    const packed = this.#owner.pack(gathered.pieces(), this.#stream.writableLength > 0);
     if (this.isBackedUp) {
       (this.#backlog ??= []).push(packed);
       for (const { length } of packed) this.#backlogBytes += length;
-    } else this.#send(packed, bytes);
+    } else this.#send(packed, gathered.bytes);
     this.check();
   }
 
@@ -139,7 +123,14 @@ export class SocketOutput {
   drop(): void {
     this.#stall?.stop();
     this.#backlog = this.#gathered = undefined;
-    this.#backlogBytes = this.#gatheredBytes = 0;
+    this.#backlogBytes = 0;
+  }
+
+  #flushInTime({ count, bytes }: Gathering): void {
+    if (count === MOST_GATHERED || bytes >= MOST_GATHERED_BYTES) return this.flush();
+    if (this.#isListed) return;
+    this.#isListed = true;
+    if (unflushed.push(this) === 1) process.nextTick(flushAll);
   }
 
   #send(packed: Frame[], bytes: number): void {

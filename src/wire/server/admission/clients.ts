@@ -5,7 +5,7 @@ import type { IncomingCall } from '../../calls/incoming-call';
 import { GOODBYE_MILLISECONDS } from '../../transports/sockets';
 import { Watch } from '../../transports/watch';
 import type { ConnectionRequest } from './peer';
-import { Place, type Premises } from './place';
+import { Place, type Premises, type Seat } from './place';
 import type { ServerSettings } from './settings';
 
 /** Past the budget, clients are dropped until this share of it is in use, so that it is not at once passed again. */
@@ -16,8 +16,8 @@ const POLL_MILLISECONDS = 10;
 /** All the clients of one server: how many they are, how much they hold, and how they all leave. */
 export class Clients implements Premises {
   readonly settings: ServerSettings;
-  /** With what each was last known to hold. */
-  readonly #places = new Map<Place, number>();
+  /** Each knows its index, so that leaving costs no search and no hashing. */
+  readonly #seats: Seat[] = [];
   /** How many have left, while handlers of theirs run on. */
   #departed = 0;
   #totalBytes = 0;
@@ -54,31 +54,31 @@ export class Clients implements Premises {
     this.#sweepPeriod = period;
   }
 
-  add(place: Place): MessageError | undefined {
+  add(place: Place): Seat | MessageError {
     const limit = this.settings.limits.maxConnections;
-    if (this.#places.size + this.#departed >= limit)
+    if (this.#seats.length + this.#departed >= limit)
       return expectedError('OVERLOADED', `The server has its limit of ${limit} connections`, {
         limit,
       });
-    this.#places.set(place, 0);
+    const seat = { place, index: this.#seats.length, weight: 0 };
+    this.#seats.push(seat);
     if (this.#sweepPeriod) this.#sweep ??= new Watch(this.#sweepPeriod, () => this.#visitAll());
-    return undefined;
+    return seat;
   }
 
-  remove(place: Place, rest: Promise<unknown> | undefined): void {
-    const weight = this.#places.get(place);
-    if (weight === undefined) return;
-    this.#places.delete(place);
-    this.#totalBytes -= weight;
+  remove(seat: Seat, rest: Promise<unknown> | undefined): void {
+    const last = this.#seats.pop() as Seat;
+    if (last !== seat) this.#seats[(last.index = seat.index)] = last;
+    this.#totalBytes -= seat.weight;
     if (rest) {
       this.#departed++;
       void rest.then(() => this.#departed--);
     }
-    if (this.#places.size === 0) this.#onEmpty?.();
+    if (this.#seats.length === 0) this.#onEmpty?.();
   }
 
-  weigh(place: Place): void {
-    this.#count(place);
+  weigh(seat: Seat): void {
+    this.#count(seat);
     if (this.#totalBytes > this.settings.limits.maxTotalBytes && !this.#isShedding) this.#shed();
   }
 
@@ -86,7 +86,7 @@ export class Clients implements Premises {
   async drain(deadline: Deadline): Promise<void> {
     this.#deadline = deadline;
     const empty = new Promise<void>((resolve) => (this.#onEmpty = resolve));
-    if (this.#places.size === 0) this.#onEmpty?.();
+    if (this.#seats.length === 0) this.#onEmpty?.();
     for (const { occupant } of this.#list()) occupant?.goAway();
     if (!(await deadline.isMetBy(empty))) {
       for (const place of this.#list()) place.abandon();
@@ -113,15 +113,14 @@ export class Clients implements Premises {
   }
 
   #list(): Place[] {
-    return [...this.#places.keys()];
+    return this.#seats.map(({ place }) => place);
   }
 
-  #count(place: Place): void {
-    const before = this.#places.get(place);
-    if (before === undefined) return;
-    const weight = place.occupant?.heldBytes ?? 0;
-    this.#totalBytes += weight - before;
-    this.#places.set(place, weight);
+  #count(seat: Seat): void {
+    if (this.#seats[seat.index] !== seat) return;
+    const weight = seat.place.occupant?.heldBytes ?? 0;
+    this.#totalBytes += weight - seat.weight;
+    seat.weight = weight;
   }
 
   /** The heaviest go first, so that the others are served. */
@@ -129,18 +128,18 @@ export class Clients implements Premises {
     const limit = this.settings.limits.maxTotalBytes;
     this.#isShedding = true;
     // A socket does not say when it has sent a little, so the counts may be too high.
-    for (const place of this.#list()) this.#count(place);
+    for (const seat of this.#seats) this.#count(seat);
     const problem = `The server's clients hold more than its limit of ${limit} bytes, and this one the most`;
-    for (const [place] of [...this.#places].sort(([, first], [, second]) => second - first)) {
+    for (const seat of this.#seats.toSorted((first, second) => second.weight - first.weight)) {
       if (this.#totalBytes <= limit * AFTER_SHEDDING) break;
-      place.occupant?.shed(expectedError('OVERLOADED', problem, { limit }));
-      this.#count(place);
+      seat.place.occupant?.shed(expectedError('OVERLOADED', problem, { limit }));
+      this.#count(seat);
     }
     this.#isShedding = false;
   }
 
   #visitAll(): void {
-    if (this.#places.size === 0) this.#stopSweeping();
+    if (this.#seats.length === 0) this.#stopSweeping();
     for (const { watched } of this.#list()) watched?.onSweep();
   }
 

@@ -2,6 +2,7 @@ import type { Session } from '../../../core/messages/context';
 import {
   expectedError,
   internalError,
+  isMessageError,
   type MessageError,
 } from '../../../core/messages/message-error';
 import { failure } from '../../../core/messages/response';
@@ -13,7 +14,7 @@ import type { Link } from '../../connection/link';
 import type { Frame } from '../../framing/framing';
 import { responseToJson, writeOrFail } from '../../plain-response';
 import { protocolFor } from '../../protocols/choose';
-import { verdictOn } from './authenticate';
+import { verdictOn, type Authenticate } from './authenticate';
 import type { ConnectionRequest } from './peer';
 import { closingRefusal, contentTypeOf, type Refusal } from './refusal';
 import type { ServerSettings } from './settings';
@@ -35,15 +36,23 @@ export interface Watched {
   onSweep(): void;
 }
 
+/** The server's own record of a place, which the place only hands back. */
+export interface Seat {
+  readonly place: Place;
+  index: number;
+  /** What it was last known to hold. */
+  weight: number;
+}
+
 /** What a place needs of its server. */
 export interface Premises {
   readonly settings: ServerSettings;
   readonly isClosing: boolean;
   /** Gives why not, if the server is full. */
-  add(place: Place): MessageError | undefined;
-  weigh(place: Place): void;
+  add(place: Place): Seat | MessageError;
+  weigh(seat: Seat): void;
   /** The place stays taken until `rest` resolves, though no close waits for it. */
-  remove(place: Place, rest: Promise<unknown> | undefined): void;
+  remove(seat: Seat, rest: Promise<unknown> | undefined): void;
 }
 
 /** One client's place on a server, from before it is authenticated until it and its work have gone. */
@@ -55,6 +64,7 @@ export class Place implements Owner {
   /** The fields of its session. */
   fields: object | undefined = undefined;
   readonly #premises: Premises;
+  #seat: Seat | undefined;
   #codec: Codec | null | undefined;
   #hasLeft = false;
   #hasEnded = false;
@@ -82,24 +92,14 @@ export class Place implements Owner {
   }
 
   /** Takes the place and authenticates the client. Gives why not, if it may not come in. Never rejects. */
-  async admit(): Promise<Refusal | undefined> {
+  admit(): Refusal | undefined | Promise<Refusal | undefined> {
     const { settings } = this.#premises;
-    const full = this.#hasLeft ? undefined : this.#premises.add(this);
-    if (full) return { status: 503, error: logRefusal(settings, this.peer, full, 'connections') };
-    if (settings.authenticate) {
-      const judging = verdictOn(this.peer, settings.authenticate, settings);
-      // A client that leaves meanwhile has still set this work going.
-      this.#rest = judging;
-      const verdict = await Promise.race([
-        judging,
-        new Promise<Refusal>((resolve) => (this.#refuse = resolve)),
-      ]);
-      this.#rest = this.#refuse = undefined;
-      if ('error' in verdict) return verdict;
-      this.fields = verdict.fields;
-    }
     if (this.#hasLeft) return closingRefusal(this.peer);
-    return this.codec ? undefined : { status: 500, error: internalError(undefined) };
+    const seat = this.#premises.add(this);
+    if (isMessageError(seat))
+      return { status: 503, error: logRefusal(settings, this.peer, seat, 'connections') };
+    this.#seat = seat;
+    return settings.authenticate ? this.#authenticate(settings.authenticate) : this.#lastCheck();
   }
 
   /** The same for a client that is to stay, which a server that has begun to close has no use for. */
@@ -130,18 +130,18 @@ export class Place implements Owner {
   }
 
   weigh(): void {
-    this.#premises.weigh(this);
+    if (this.#seat) this.#premises.weigh(this.#seat);
   }
 
   /** The socket has closed. */
   leave(): void {
     this.#hasLeft = true;
-    if (!this.occupant || this.#hasEnded) this.#premises.remove(this, this.#rest);
+    if (!this.occupant || this.#hasEnded) this.#vacate();
   }
 
   onEnded(rest: Promise<unknown> | undefined): void {
     [this.#hasEnded, this.#rest] = [true, rest];
-    if (this.#hasLeft) this.#premises.remove(this, rest);
+    if (this.#hasLeft) this.#vacate();
   }
 
   /** A refusal as the headers and the body of an HTTP response. */
@@ -154,5 +154,28 @@ export class Place implements Owner {
       codec && goodbye !== undefined ? contentTypeOf(codec.protocol, body) : 'application/json';
     const headers = { 'content-type': type, 'content-length': `${Buffer.byteLength(body)}` };
     return { headers: challenge ? { ...headers, 'www-authenticate': challenge } : headers, body };
+  }
+
+  async #authenticate(authenticate: Authenticate): Promise<Refusal | undefined> {
+    const judging = verdictOn(this.peer, authenticate, this.#premises.settings);
+    const cutShort = new Promise<Refusal>((resolve) => (this.#refuse = resolve));
+    // A client that leaves meanwhile has still set this work going.
+    this.#rest = judging;
+    const verdict = await Promise.race([judging, cutShort]);
+    this.#rest = this.#refuse = undefined;
+    if ('error' in verdict) return verdict;
+    this.fields = verdict.fields;
+    return this.#lastCheck();
+  }
+
+  #lastCheck(): Refusal | undefined {
+    if (this.#hasLeft) return closingRefusal(this.peer);
+    return this.codec ? undefined : { status: 500, error: internalError(undefined) };
+  }
+
+  #vacate(): void {
+    const seat = this.#seat;
+    this.#seat = undefined;
+    if (seat) this.#premises.remove(seat, this.#rest);
   }
 }

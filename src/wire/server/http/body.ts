@@ -62,21 +62,25 @@ async function decompress(
 
 const EMPTY = Buffer.alloc(0);
 
+export interface BodyOwner {
+  onBurden(): void;
+  /** Is told once. */
+  onBody(body: Buffer | Refusal): void;
+}
+
 /** Gathers one request's body within the limit, and unpacks it. */
 export class BodyReader implements BodySink {
+  isReading = true;
+  /** Resolves once a packed body has been handed on. */
+  unpacking: Promise<void> | undefined = undefined;
   readonly #codec: Codec;
-  readonly #owner: { onBurden(): void };
+  readonly #owner: BodyOwner;
   #body: Buffer = EMPTY;
   #more: GrowingBuffer | undefined;
-  #resolve: ((result: Buffer | Refusal | Promise<Buffer | Refusal>) => void) | undefined;
 
-  constructor(codec: Codec, owner: { onBurden(): void }) {
+  constructor(codec: Codec, owner: BodyOwner) {
     this.#codec = codec;
     this.#owner = owner;
-  }
-
-  get isReading(): boolean {
-    return this.#resolve !== undefined;
   }
 
   get heldBytes(): number {
@@ -87,15 +91,12 @@ export class BodyReader implements BodySink {
     return this.#codec.endpoint.limits.maxMessageBytes;
   }
 
-  read(port: HttpPort): Promise<Buffer | Refusal> {
-    return new Promise((resolve) => {
-      const { peer } = this.#codec;
-      const mislabelled = checkLabels(peer);
-      this.#resolve = resolve;
-      if (mislabelled) this.onRefused(mislabelled);
-      else if (Number(peer.headers['content-length']) > this.#limit) this.#refuseSize();
-      else port.readBody(this, this.#codec);
-    });
+  read(port: HttpPort): void {
+    const { peer } = this.#codec;
+    const mislabelled = checkLabels(peer);
+    if (mislabelled) this.onRefused(mislabelled);
+    else if (Number(peer.headers['content-length']) > this.#limit) this.#refuseSize();
+    else port.readBody(this, this.#codec);
   }
 
   onChunk(chunk: Buffer): void {
@@ -111,8 +112,9 @@ export class BodyReader implements BodySink {
   }
 
   onEnd(): void {
-    const encoding = this.isReading ? encodingOf(this.#codec.peer) : undefined;
-    this.#finish(encoding ? this.#unpack(this.#body, encoding) : this.#body);
+    const [body, encoding] = [this.#body, encodingOf(this.#codec.peer)];
+    if (!encoding) this.#finish(body);
+    else if (this.#stopReading()) this.unpacking = this.#unpack(body, encoding);
   }
 
   onWhole(body: Buffer): void {
@@ -124,10 +126,10 @@ export class BodyReader implements BodySink {
     this.#finish(refused);
   }
 
-  async #unpack(body: Buffer, encoding: string): Promise<Buffer | Refusal> {
+  async #unpack(body: Buffer, encoding: string): Promise<void> {
     const result = await decompress(body, encoding, this.#limit);
     if (!Buffer.isBuffer(result)) this.#codec.refused(result.error, 'size');
-    return result;
+    this.#owner.onBody(result);
   }
 
   #refuseSize(): void {
@@ -137,8 +139,16 @@ export class BodyReader implements BodySink {
     });
   }
 
-  #finish(result: Buffer | Refusal | Promise<Buffer | Refusal>): void {
-    this.#resolve?.(result);
-    [this.#resolve, this.#body, this.#more] = [undefined, EMPTY, undefined];
+  #finish(result: Buffer | Refusal): void {
+    if (this.#stopReading()) this.#owner.onBody(result);
+  }
+
+  /** Returns false if it had stopped already. */
+  #stopReading(): boolean {
+    const { isReading } = this;
+    this.isReading = false;
+    this.#body = EMPTY;
+    this.#more = undefined;
+    return isReading;
   }
 }

@@ -67,7 +67,9 @@ export class HttpExchange implements PortEvents {
     }
     if (clients.isClosing && (!isExpected || clients.isOverdue))
       return this.refuse(closingRefusal(this.#place.peer));
-    this.#admit().catch((error: unknown) => this.#reply.fail(error));
+    const admitting = this.#place.admit();
+    if (admitting instanceof Promise) void admitting.then((refused) => this.#begin(refused));
+    else this.#begin(admitting);
   }
 
   refuse(refused: Refusal): void {
@@ -84,12 +86,11 @@ export class HttpExchange implements PortEvents {
     this.#post?.onProgress();
   }
 
-  async #admit(): Promise<void> {
-    const refused = await this.#place.admit();
+  #begin(refused: Refusal | undefined): void {
     if (!this.#reply.isOpen && refused?.status !== 401) return this.#reply.logLoss(LEFT_EARLY);
     if (refused) return this.refuse(refused);
     if (this.#settings.clients.isOverdue) return this.refuse(closingRefusal(this.#place.peer));
     this.#post = new Post(this.#place, this.#port, this.#reply, this.#settings.period);
-    await this.#post.run();
+    this.#post.run();
   }
 }

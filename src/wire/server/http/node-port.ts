@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import { internalError } from '../../../core/messages/message-error';
 import type { Codec } from '../../calls/codec';
 import type { Frame } from '../../framing/framing';
@@ -23,13 +24,16 @@ const SLICE_BYTES = 64 * 1024;
 const SMALL_BYTES = 16 * 1024;
 
 /**
- * The latest request of each socket. A client may send one before the last is answered, so only the
+ * A socket's latest request. A client may send one before the last is answered, so only the
  * latest one's reply may close the socket. After that it is `null`, and no later request runs.
  */
-const latestOn = new WeakMap<object, NodePort | null>();
+const LATEST = Symbol('latest request');
+
+type MarkedSocket = Socket & { [LATEST]?: NodePort | null | undefined };
 
 /** What middleware leaves on a request whose body it has read. */
 interface ReadRequest extends IncomingMessage {
+  socket: MarkedSocket;
   body?: unknown;
   rawBody?: unknown;
 }
@@ -75,7 +79,7 @@ export class NodePort implements HttpPort {
   start(events: PortEvents): void {
     const [{ socket }, response] = [this.#request, this.#response];
     const onGone = (): void => {
-      if (latestOn.get(socket) === this) latestOn.delete(socket);
+      if (socket[LATEST] === this) socket[LATEST] = undefined;
       this.#isAnsweredByAnother();
       events.onGone();
     };
@@ -83,8 +87,8 @@ export class NodePort implements HttpPort {
     response.on('close', onGone);
     if (socket.destroyed) queueMicrotask(onGone);
     if (this.#isHttp2) return;
-    if (latestOn.get(socket) === null) return events.onGone();
-    latestOn.set(socket, this);
+    if (socket[LATEST] === null) return events.onGone();
+    socket[LATEST] = this;
     if (!this.isQueued) return;
     // A response that waits behind another on its socket says nothing when the client leaves.
     socket.setMaxListeners(0).on('close', onGone);
@@ -156,8 +160,8 @@ export class NodePort implements HttpPort {
 
   #writeHead(status: number, headers: ResponseHeaders, isLast: boolean): void {
     const { socket } = this.#request;
-    const closes = (isLast || this.#server.isClosing) && latestOn.get(socket) === this;
-    if (closes) latestOn.set(socket, null);
+    const closes = (isLast || this.#server.isClosing) && socket[LATEST] === this;
+    if (closes) socket[LATEST] = null;
     this.#response.writeHead(status, closes ? { ...headers, connection: 'close' } : headers);
     this.#isAccountedFor = true;
   }

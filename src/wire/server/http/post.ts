@@ -13,7 +13,7 @@ import { lateMessage, unreadReplies } from '../../limits';
 import type { Control, IncomingMessage } from '../../protocol';
 import { EVENT_STREAM } from '../../transports/event-stream';
 import type { Occupant, Place, Watched } from '../admission/place';
-import { closingRefusal, refusal } from '../admission/refusal';
+import { closingRefusal, refusal, type Refusal } from '../admission/refusal';
 import { BodyReader } from './body';
 import { Pace } from './pace';
 import type { HttpPort } from './port';
@@ -31,8 +31,8 @@ export class Post implements Occupant, Watched, Origin, Recipient, ResponderOwne
   readonly #responder: Responder;
   readonly #pace: Pace;
   #session: PeerSession | undefined;
-  /** Pending from the start until its messages have been handed on, or it has been refused. */
-  #arriving: Promise<void> | undefined;
+  /** The check of its signature. */
+  #checking: Promise<void> | undefined;
   #hasArrived = false;
   #isGone = false;
   /** Aborts when the server's close stops waiting. */
@@ -65,18 +65,27 @@ export class Post implements Occupant, Watched, Origin, Recipient, ResponderOwne
     );
   }
 
-  run(): Promise<void> {
-    return (this.#arriving = this.#arrive());
+  run(): void {
+    this.#body.read(this.#port);
   }
 
-  async #arrive(): Promise<void> {
-    const body = await this.#body.read(this.#port);
+  /** The body is whole, or will not be. */
+  onBody(body: Buffer | Refusal): void {
     this.#pace.onProgress();
     if (!Buffer.isBuffer(body)) this.#reply.refuse(body);
-    else if (this.#codec.protocol.verify && !(await isVerified(this.#codec, body)))
-      this.#reply.refuse(refusal(401, 'The delivery could not be verified'));
-    else if (!this.#abandoned.aborted) readFrame(this.#codec, body, this, this.#reply);
+    else if (this.#codec.protocol.verify) this.#checking = this.#verify(body);
+    else this.#decode(body);
+  }
+
+  async #verify(body: Buffer): Promise<void> {
+    if (await isVerified(this.#codec, body)) this.#decode(body);
+    else this.#reply.refuse(refusal(401, 'The delivery could not be verified'));
+  }
+
+  #decode(body: Buffer): void {
+    if (this.#abandoned.aborted) return;
     this.#hasArrived = true;
+    readFrame(this.#codec, body, this, this.#reply);
   }
 
   // What its body holds.
@@ -157,7 +166,8 @@ export class Post implements Occupant, Watched, Origin, Recipient, ResponderOwne
 
   async #outlast(): Promise<void> {
     const abandoned = new Promise<void>((resolve) => this.#abandoned.listen(resolve));
-    await Promise.race([this.#arriving?.catch(() => undefined), abandoned]);
+    const arrived = Promise.resolve(this.#body.unpacking).then(() => this.#checking);
+    await Promise.race([arrived, abandoned]);
     if (!this.#codec.protocol.outlastsSender) {
       this.#session?.abort();
       void this.#responder.cancelCalls();

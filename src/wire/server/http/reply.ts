@@ -7,7 +7,7 @@ import type { MessageResponse } from '../../../core/messages/response';
 import type { BatchOutlet } from '../../calls/batch';
 import type { Codec } from '../../calls/codec';
 import type { Channel } from '../../calls/outgoing-streams';
-import { dropPromise, type Frame } from '../../framing/framing';
+import { copyOf, dropPromise, type Frame } from '../../framing/framing';
 import type { IncomingMessage } from '../../protocol';
 import { EVENT_STREAM, eventOf } from '../../transports/event-stream';
 import type { Place } from '../admission/place';
@@ -82,7 +82,7 @@ export class HttpReply implements BatchOutlet, Channel {
       this.headers['content-type'] = contentTypeOf(protocol, frame);
       this.headers['content-length'] = `${Buffer.byteLength(frame)}`;
     }
-    this.#respond(status, this.headers, frame, false);
+    this.#respond(status, this.headers, frame && copyOf(frame), false);
   }
 
   /** A delivery has failed, and its sender is no longer there to try again. */
