@@ -44,8 +44,7 @@ export class IncomingCall implements Delivery, ItemSink {
   writer: StreamWriter<Frame> | undefined = undefined;
   readonly #host: CallHost;
   readonly #outlet: Outlet;
-  /** Whether it came before the front controller began to close, which then waits for it. */
-  readonly #isAccepted: boolean;
+  #isAccepted = false;
   #sink: ItemSink | undefined;
   #stopStream: ((reason: MessageError) => void) | undefined;
   #isCancelled = false;
@@ -63,7 +62,6 @@ export class IncomingCall implements Delivery, ItemSink {
     this.refusal = refusal;
     this.#host = host;
     this.#outlet = outlet;
-    this.#isAccepted = host.codec.endpoint.backend?.isOpen === true;
   }
 
   get meta(): Delivery['meta'] {
@@ -92,6 +90,11 @@ export class IncomingCall implements Delivery, ItemSink {
 
   get isAnswerable(): boolean {
     return this.message.replyTo !== undefined;
+  }
+
+  /** It has to wait. If the front controller begins to close meanwhile, it still runs. */
+  keepPlace(): void {
+    this.#isAccepted = this.#host.codec.endpoint.backend?.isOpen === true;
   }
 
   /** `writer` takes the items, where the caller asked for a stream. */

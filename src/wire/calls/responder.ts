@@ -204,6 +204,7 @@ export class Responder implements CallHost, InboxOwner<IncomingCall> {
   #take(call: IncomingCall): void {
     this.#ledger?.owe(call);
     if (this.#inbox.startIfClear(call)) return;
+    call.keepPlace();
     this.#open.add(call);
     this.#inbox.add(call);
   }
