@@ -135,13 +135,15 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
   });
 
   test('a sender that writes and is gone loses nothing to a probe or a ping', async () => {
-    const { url, started, work } = await noting(way, { maxInFlight: 2, pingInterval: 150 });
-    const { send, socket } = await rawPeer(url);
+    const { url, started, work } = await noting(way, { maxInFlight: 2, pingInterval: 2000 });
+    const { send, socket, webSocket } = await rawPeer(url);
+    // So that the next round of pings finds the server behind.
+    if (webSocket) await once(webSocket, 'ping');
     for (let number = 0; number < 3000; number++)
       send(request(undefined, 'note', [number, 'x'.repeat(100)]));
     await once(socket.end(), 'finish');
     socket.destroy();
-    await sleep(700);
+    await sleep(webSocket ? 2300 : 700);
     work.open();
     await until(() => started.length === 3000);
     expect(started).toEqual([...Array(3000).keys()]);
@@ -150,10 +152,9 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
 
 describe.each(['ws', 'tcp', 'http'])('over %s', (way) => {
   test('a client that is being authenticated at the deadline is refused in words', async () => {
-    const asked = gate();
+    const [asked, verdict] = [gate(), gate()];
     const { url, server } = await served(way, {
-      authenticate: () => (asked.open(), gate().opened),
-      messageTimeout: 3000,
+      authenticate: () => (asked.open(), verdict.opened),
     });
     const refusal = connected(url, { reconnect: false }).then(
       async (client) => ((await client.dispatch('echo')) as any).error,
@@ -162,6 +163,7 @@ describe.each(['ws', 'tcp', 'http'])('over %s', (way) => {
     await asked.opened;
     await server.close({ timeout: 1 });
     expect((await refusal).message).toContain('The server is closing');
+    verdict.open(true);
   });
 
   test.each(['server', 'client', 'front'])(

@@ -14,7 +14,7 @@ const nginx = programPath('nginx');
 /** From below the range that the system hands out, so that none is taken while its server restarts. */
 async function freePorts(count) {
   const ports = [];
-  for (let port = 20_000 + (process.pid % 5000); ports.length < count; port++) {
+  for (let port = 20_000 + (process.pid % 1000) * 10; ports.length < count; port++) {
     const probe = createServer().listen(port, '127.0.0.1');
     if (!(await once(probe, 'listening').catch(() => false))) continue;
     await once(probe.close(), 'close');
@@ -50,7 +50,7 @@ function startProxy(port, machines) {
         }
       }`,
   });
-  launch(nginx, ['-p', folder, '-c', 'nginx.conf', '-e', 'stderr']);
+  return launch(nginx, ['-p', folder, '-c', 'nginx.conf', '-e', 'stderr']).output;
 }
 
 async function startServer({ ws, http }, handled) {
@@ -99,7 +99,7 @@ function load(client, name) {
     const machines = [0, 2].map((at) => ({ ws: ports[at], http: ports[at + 1] }));
     const [handled, errors, moves] = [[], [], []];
     const servers = await Promise.all(machines.map((each) => startServer(each, handled)));
-    startProxy(port, machines);
+    const proxy = startProxy(port, machines);
     await until(() => fetch(`http://127.0.0.1:${port}/rpc`).then(Boolean, () => false));
 
     const stops = [];
@@ -124,7 +124,11 @@ function load(client, name) {
     const results = await Promise.all(stops.map((each) => each()));
     await Promise.all(servers.map(stop));
 
-    expect([results.flatMap(({ failures }) => failures), errors]).toEqual([[], []]);
+    const problems = [...results.flatMap(({ failures }) => failures), ...errors];
+    const complaints = proxy.stderr
+      .split('\n')
+      .filter((line) => !line.includes('connect() failed'));
+    expect(problems.length > 0 ? [...problems, ...complaints] : []).toEqual([]);
     expect(handled.toSorted()).toEqual(results.flatMap(({ sent }) => sent).sort());
     expect(moves.length).toBeGreaterThanOrEqual(18);
     const endings = results

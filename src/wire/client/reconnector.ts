@@ -5,6 +5,8 @@ import {
   isMessageError,
   type MessageError,
 } from '../../core/messages/message-error';
+import { cancelledError } from '../../core/messages/refusals';
+import { failure } from '../../core/messages/response';
 import { checkOptions } from '../../core/options';
 import { describeCause } from '../../core/registry/startup-error';
 import type { Report } from '../../core/report';
@@ -194,11 +196,16 @@ export class Reconnector implements Uplink {
     return lost;
   }
 
-  /** A server has put the client out after it had moved on. */
+  /** A server has put the client out after it had moved on. Its running calls are still answered. */
   #onPutOutLate(reason: MessageError): void {
     this.#outbox.refuse(notConnected(reason));
     this.#stop(reason.message, reason);
-    for (const connection of this.#connections.keys()) connection.drain(reason);
+    for (const connection of this.#connections.keys()) {
+      this.caller.endStreamsOn(connection.writer, failure(cancelledError()));
+      void this.caller
+        .ended(this.caller.callsOn(connection.writer))
+        .then(() => connection.drain(reason));
+    }
   }
 
   #try(pauses: Pauses): void {

@@ -19,7 +19,7 @@ export function closable(clients: Clients, listener?: Listener): Closable {
   const closed = new Promise<void>((resolve) => (markClosed = resolve));
   const drain = async (timeout: number): Promise<void> => {
     await Promise.all([listener?.stop(), clients.drain(deadline)]);
-    if (listener?.linger) await listener.linger(timeout).then(() => clients.drain(deadline));
+    while (await listener?.linger?.(timeout)) await clients.drain(deadline);
     deadline.clear();
     stopListening();
     listener?.release();

@@ -1,4 +1,5 @@
 import { expectedError } from '../../../core/messages/message-error';
+import type { Report } from '../../../core/report';
 import type { Clients } from '../admission/clients';
 import type { OriginCheck, PageSocket } from '../admission/origin';
 import type { ConnectionRequest } from '../admission/peer';
@@ -16,6 +17,9 @@ export interface HttpSettings {
   hasCredentials: boolean;
   /** Milliseconds between sweeps for slow clients. */
   period: number;
+  report: Report;
+  /** Whether replies ask for their sockets to be closed. */
+  closesSockets(): boolean;
 }
 
 export function httpSettings(
@@ -25,7 +29,15 @@ export function httpSettings(
 ): HttpSettings {
   const period = Math.ceil(Math.min(clients.settings.limits.messageTimeout / 4, 1000));
   clients.sweepEvery(period);
-  return { clients, checkOrigin, hasCredentials, period };
+  const { report } = clients.settings;
+  return {
+    clients,
+    checkOrigin,
+    hasCredentials,
+    period,
+    report,
+    closesSockets: () => clients.isClosing,
+  };
 }
 
 /** A request up to the point where it is let in: its origin, its method, its place and its sign-in. */

@@ -6,7 +6,6 @@ import type { Frame } from '../../framing/framing';
 import { toJson } from '../../json';
 import { isDeeperThan, MOST_DEPTH, tooDeep } from '../../limits';
 import { GOODBYE_MILLISECONDS } from '../../transports/sockets';
-import type { Clients } from '../admission/clients';
 import { peerOf, targetOf } from '../admission/peer';
 import { HttpExchange, type HttpSettings } from './exchange';
 import type { BodySink, HttpPort, PortEvents, ResponseHeaders } from './port';
@@ -31,6 +30,8 @@ const LATEST = Symbol('latest request');
 
 type MarkedSocket = Socket & { [LATEST]?: NodePort | null | undefined };
 
+type NodeHost = Pick<HttpSettings, 'report' | 'closesSockets'>;
+
 /** What middleware leaves on a request whose body it has read. */
 interface ReadRequest extends IncomingMessage {
   socket: MarkedSocket;
@@ -44,7 +45,7 @@ interface ReadRequest extends IncomingMessage {
  */
 export class NodePort implements HttpPort {
   isBackedUp = false;
-  readonly #server: Pick<Clients, 'settings' | 'isClosing'>;
+  readonly #server: NodeHost;
   readonly #request: ReadRequest;
   readonly #response: ServerResponse;
   #events!: PortEvents;
@@ -53,11 +54,7 @@ export class NodePort implements HttpPort {
   /** Whether the response that has begun is ours, or another's that has been reported. */
   #isAccountedFor = false;
 
-  constructor(
-    server: Pick<Clients, 'settings' | 'isClosing'>,
-    request: IncomingMessage,
-    response: ServerResponse,
-  ) {
+  constructor(server: NodeHost, request: IncomingMessage, response: ServerResponse) {
     this.#server = server;
     this.#request = request;
     this.#response = response;
@@ -160,7 +157,7 @@ export class NodePort implements HttpPort {
 
   #writeHead(status: number, headers: ResponseHeaders, isLast: boolean): void {
     const { socket } = this.#request;
-    const closes = (isLast || this.#server.isClosing) && socket[LATEST] === this;
+    const closes = (isLast || this.#server.closesSockets()) && socket[LATEST] === this;
     if (closes) socket[LATEST] = null;
     this.#response.writeHead(status, closes ? { ...headers, connection: 'close' } : headers);
     this.#isAccountedFor = true;
@@ -189,7 +186,7 @@ export class NodePort implements HttpPort {
 
   #isAnsweredByAnother(): boolean {
     if (!this.#response.headersSent) return false;
-    if (!this.#isAccountedFor) this.#server.settings.report(new Error(ANSWERED_BY_ANOTHER));
+    if (!this.#isAccountedFor) this.#server.report(new Error(ANSWERED_BY_ANOTHER));
     return (this.#isAccountedFor = true);
   }
 
@@ -229,6 +226,6 @@ export function handleRequest(
   response: ServerResponse,
 ): void {
   const peer = { ...peerOf('http', request.socket, request.headers, targetOf(request)), request };
-  const port = new NodePort(settings.clients, request, response);
+  const port = new NodePort(settings, request, response);
   new HttpExchange(settings, peer, port).serve(request.method, request.socket);
 }

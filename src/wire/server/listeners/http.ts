@@ -7,12 +7,19 @@ import type { WebTransport } from './web-server';
 
 /** `isOwnServer` says that no new socket comes once the server has begun to close. */
 export function httpTransport(settings: HttpSettings, isOwnServer: boolean): WebTransport {
+  // A proxy opens a new socket for each that is closed, which must not meet a port that is just closing.
+  let isPortOpen = isOwnServer;
+  const host = {
+    report: settings.report,
+    closesSockets: () => !isPortOpen && settings.closesSockets(),
+  };
   const exchangeFor = (request: IncomingMessage, response: ServerResponse): HttpExchange => {
     const peer = peerOf('http', request.socket, request.headers, targetOf(request));
-    return new HttpExchange(settings, peer, new NodePort(settings.clients, request, response));
+    return new HttpExchange(settings, peer, new NodePort(host, request, response));
   };
   return {
     event: 'request',
+    onPortClosed: () => (isPortOpen = false),
     wants: ({ method }) => method === 'POST' || method === 'OPTIONS',
     handle(request, response: ServerResponse): void {
       // A socket that was kept alive gets one last request served: its client could not know of the close.

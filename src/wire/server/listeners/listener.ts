@@ -9,8 +9,8 @@ export interface Listener {
   url: string;
   /** Stops taking new clients. */
   stop(): void | Promise<void>;
-  /** Resolves once a client that was about to send something has had the time to. */
-  linger?(timeout: number): Promise<unknown>;
+  /** Gives a client that was about to send something the time to. Resolves to whether one did. */
+  linger?(timeout: number): Promise<boolean>;
   /** Frees what is left once every client has gone. */
   release(): void;
   /** Settles when the transport has run out by itself, as stdio does with its input. */

@@ -1,6 +1,7 @@
 import { createServer, type IncomingMessage, type Server } from 'node:http';
 import { createServer as createHttpsServer } from 'node:https';
 import type { Socket } from 'node:net';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Server as TlsServer, type TlsOptions } from 'node:tls';
 import { finishesWithin } from '../../../core/deadline';
 import type { Clients } from '../admission/clients';
@@ -17,6 +18,8 @@ export interface WebTransport {
   notFound: Handler;
   /** Whether it wants a request for its path. What it leaves goes to the user's own listeners. */
   wants?: (request: IncomingMessage) => boolean;
+  /** On a server of our own: no new socket can come. */
+  onPortClosed?: () => unknown;
 }
 
 /** Longer than the 60 s for which proxies keep an idle socket, so that they are the ones to close it. */
@@ -48,16 +51,29 @@ function ownServer(
  * Node closes a server's idle sockets along with its port, though a request may be on its way down
  * one. Here each stays open for one more request, whose reply then closes it.
  */
-function closingGently(server: Server): Pick<Listener, 'stop' | 'linger'> {
+function closingGently(
+  server: Server,
+  { onPortClosed }: WebTransport,
+): Pick<Listener, 'stop' | 'linger'> {
   const socketsClosed = new Promise((resolve) => server.once('close', resolve));
   const closePort = (): void => {
     // `close` calls this.
     server.closeIdleConnections = (): void => undefined;
     server.close();
+    onPortClosed?.();
   };
   return {
     stop: () => closeWhenCaughtUp(server, closePort),
-    linger: (timeout) => finishesWithin(socketsClosed, Math.min(timeout, LINGER_MILLISECONDS)),
+    async linger(timeout): Promise<boolean> {
+      let isUsed = false;
+      const onRequest = (): void => void (isUsed = true);
+      server.on('request', onRequest);
+      await finishesWithin(socketsClosed, Math.min(timeout, LINGER_MILLISECONDS));
+      // Timers run ahead of input.
+      await nextTurn();
+      server.off('request', onRequest);
+      return isUsed;
+    },
   };
 }
 
@@ -108,7 +124,7 @@ export async function listenWeb(
   const route: Handler = (request, ...rest) => {
     const offer = event === 'upgrade' ? request.headers.upgrade?.toLowerCase() : undefined;
     const isForeign = offer !== undefined && offer !== 'websocket';
-    const isAlone = others.length === 0 && server.listenerCount(event) === 1;
+    const isAlone = !attached || (others.length === 0 && server.listenerCount(event) === 1);
     if (offer === 'h2c' || (isForeign && isAlone))
       return declineUpgrade(server, request, ...(rest as unknown as [Socket, Buffer]));
     const isOurs = isServing && !isForeign && isAt(pathname, pathIn(request));
@@ -138,7 +154,9 @@ export async function listenWeb(
   await listen(server, url, clients.settings.report);
   return {
     url: boundUrl(url, server),
-    ...(event === 'request' ? closingGently(server) : { stop: () => void server.close() }),
+    ...(event === 'request'
+      ? closingGently(server, transport)
+      : { stop: () => void server.close() }),
     release: () => {
       server.closeAllConnections();
       endHandshakes?.();
