@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { Agent, createServer, request as httpRequest } from 'node:http';
 import { connect as connectHttp2, createServer as createHttp2Server } from 'node:http2';
 import { Agent as TlsAgent, request as httpsRequest } from 'node:https';
+import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import compression from 'compression';
 import express from 'express';
@@ -111,12 +112,24 @@ describe('a socket that is kept alive', () => {
     await until(async () => (await logOf(front)).length > 0);
     await ask(url, request(2, 'echo'), options);
     const closing = server.close();
-    await sleep(20);
+    await until(() => ask(url, request(0, 'echo'), { agent: false }).then(() => false, Boolean));
     const late = await ask(url, request(3, 'release'), options);
     for (const { status, headers } of [late, await held])
       expect([status, headers.connection]).toEqual([200, 'close']);
     await closing;
   });
+});
+
+test('a socket that has opened just ahead of the close has its request served, however long that takes', async () => {
+  const slow = () => sleep(600).then(() => 'done');
+  const { url, server } = await served('http', {}, [controllerOf({ slow })]);
+  const socket = connect(Number(new URL(url).port), '127.0.0.1');
+  await once(socket, 'connect');
+  const closing = server.close();
+  const options = { createConnection: () => socket };
+  const { status, headers, body } = await ask(url, request(1, 'slow'), options);
+  expect([status, headers.connection, JSON.parse(body).result]).toEqual([200, 'close', 'done']);
+  await closing;
 });
 
 describe('requests that are sent ahead on one socket', () => {

@@ -18,7 +18,7 @@ export function closable(clients: Clients, listener?: Listener): Closable {
   let markClosed: () => void;
   const closed = new Promise<void>((resolve) => (markClosed = resolve));
   const drain = async (timeout: number): Promise<void> => {
-    await Promise.all([listener?.stop(), clients.drain(deadline)]);
+    await Promise.all([listener?.stop(deadline), clients.drain(deadline)]);
     while (await listener?.linger?.(timeout)) await clients.drain(deadline);
     deadline.clear();
     stopListening();

@@ -1,5 +1,4 @@
 import { expectedError } from '../../../core/messages/message-error';
-import type { Report } from '../../../core/report';
 import type { Clients } from '../admission/clients';
 import type { OriginCheck, PageSocket } from '../admission/origin';
 import type { ConnectionRequest } from '../admission/peer';
@@ -17,9 +16,6 @@ export interface HttpSettings {
   hasCredentials: boolean;
   /** Milliseconds between sweeps for slow clients. */
   period: number;
-  report: Report;
-  /** Whether replies ask for their sockets to be closed. */
-  closesSockets(): boolean;
 }
 
 export function httpSettings(
@@ -29,15 +25,7 @@ export function httpSettings(
 ): HttpSettings {
   const period = Math.ceil(Math.min(clients.settings.limits.messageTimeout / 4, 1000));
   clients.sweepEvery(period);
-  const { report } = clients.settings;
-  return {
-    clients,
-    checkOrigin,
-    hasCredentials,
-    period,
-    report,
-    closesSockets: () => clients.isClosing,
-  };
+  return { clients, checkOrigin, hasCredentials, period };
 }
 
 /** A request up to the point where it is let in: its origin, its method, its place and its sign-in. */

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { internalError } from '../../../core/messages/message-error';
+import type { Report } from '../../../core/report';
 import type { Codec } from '../../calls/codec';
 import type { Frame } from '../../framing/framing';
 import { toJson } from '../../json';
@@ -30,7 +31,11 @@ const LATEST = Symbol('latest request');
 
 type MarkedSocket = Socket & { [LATEST]?: NodePort | null | undefined };
 
-type NodeHost = Pick<HttpSettings, 'report' | 'closesSockets'>;
+interface NodeHost {
+  readonly report: Report;
+  /** Whether replies ask for their sockets to be closed. */
+  closesSockets(): boolean;
+}
 
 /** What middleware leaves on a request whose body it has read. */
 interface ReadRequest extends IncomingMessage {
@@ -226,6 +231,8 @@ export function handleRequest(
   response: ServerResponse,
 ): void {
   const peer = { ...peerOf('http', request.socket, request.headers, targetOf(request)), request };
-  const port = new NodePort(settings, request, response);
+  const { clients } = settings;
+  const host = { report: clients.settings.report, closesSockets: () => clients.isClosing };
+  const port = new NodePort(host, request, response);
   new HttpExchange(settings, peer, port).serve(request.method, request.socket);
 }

@@ -5,13 +5,13 @@ import { HttpExchange, type HttpSettings } from '../http/exchange';
 import { NodePort } from '../http/node-port';
 import type { WebTransport } from './web-server';
 
-/** `isOwnServer` says that no new socket comes once the server has begun to close. */
 export function httpTransport(settings: HttpSettings, isOwnServer: boolean): WebTransport {
-  // A proxy opens a new socket for each that is closed, which must not meet a port that is just closing.
-  let isPortOpen = isOwnServer;
+  const { clients } = settings;
+  let isPortClosed = false;
   const host = {
-    report: settings.report,
-    closesSockets: () => !isPortOpen && settings.closesSockets(),
+    report: clients.settings.report,
+    // A proxy opens a new socket for each that is closed, which must not meet a port that is just closing.
+    closesSockets: () => (isOwnServer ? isPortClosed : clients.isClosing),
   };
   const exchangeFor = (request: IncomingMessage, response: ServerResponse): HttpExchange => {
     const peer = peerOf('http', request.socket, request.headers, targetOf(request));
@@ -19,14 +19,11 @@ export function httpTransport(settings: HttpSettings, isOwnServer: boolean): Web
   };
   return {
     event: 'request',
-    onPortClosed: () => (isPortOpen = false),
+    onPortClosed: () => (isPortClosed = true),
     wants: ({ method }) => method === 'POST' || method === 'OPTIONS',
-    handle(request, response: ServerResponse): void {
-      // A socket that was kept alive gets one last request served: its client could not know of the close.
-      const isExpected =
-        isOwnServer && settings.clients.isClosing && request.socket.bytesWritten > 0;
-      exchangeFor(request, response).serve(request.method, request.socket, isExpected);
-    },
+    // Our own port closes with the server, so a client that got through could not know of the close.
+    handle: (request, response: ServerResponse) =>
+      exchangeFor(request, response).serve(request.method, request.socket, isOwnServer),
     notFound: (request, response: ServerResponse) =>
       exchangeFor(request, response).refuse(refusal(404, 'Nothing is served at this path')),
   };

@@ -1,15 +1,15 @@
 import { once } from 'node:events';
 import { rmSync, statSync } from 'node:fs';
 import { connect, type AddressInfo, type Server } from 'node:net';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Deadline } from '../../../core/deadline';
 import { hostOf, pathOf } from '../../address';
 
 /** A transport that is taking clients. */
 export interface Listener {
   url: string;
   /** Stops taking new clients. */
-  stop(): void | Promise<void>;
-  /** Gives a client that was about to send something the time to. Resolves to whether one did. */
+  stop(deadline: Deadline): void | Promise<void>;
+  /** Gives a client that was about to send something the time to. Resolves to whether one has since the stop, or the last linger. */
   linger?(timeout: number): Promise<boolean>;
   /** Frees what is left once every client has gone. */
   release(): void;
@@ -35,31 +35,11 @@ async function removeStaleSocket(path: string): Promise<void> {
   probe.destroy();
 }
 
-/** How long a server goes on accepting while new clients keep coming. */
-const MOST_ACCEPTING_MILLISECONDS = 100;
-
 /** Ports that this process is about to give up, and may ask for again at once. */
 let vacating: Promise<unknown> | undefined;
 
-/**
- * Calls `close` once no client waits to be accepted. The system resets those that do, and a proxy
- * that has sent its request by then cannot tell whether it ran.
- */
-export function closeWhenCaughtUp(server: Server, close: () => void): Promise<void> {
-  const closing = (async (): Promise<void> => {
-    let isBusy = true;
-    const onConnection = (): void => void (isBusy = true);
-    server.on('connection', onConnection);
-    await nextTurn();
-    for (
-      const end = Date.now() + MOST_ACCEPTING_MILLISECONDS;
-      isBusy && Date.now() < end;
-      await nextTurn()
-    )
-      isBusy = false;
-    server.off('connection', onConnection);
-    close();
-  })();
+/** No `listen` begins until `closing` has given its port up. */
+export function vacate(closing: Promise<void>): Promise<void> {
   vacating = Promise.all([vacating, closing]).then(() => undefined);
   return closing;
 }

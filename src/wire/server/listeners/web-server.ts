@@ -7,7 +7,8 @@ import { finishesWithin } from '../../../core/deadline';
 import type { Clients } from '../admission/clients';
 import { targetOf } from '../admission/peer';
 import { watchHandshakes } from './handshakes';
-import { boundUrl, closeWhenCaughtUp, listen, type Listener } from './listener';
+import { boundUrl, listen, vacate, type Listener } from './listener';
+import { PortCloser } from './port-closer';
 
 type Handler = (request: IncomingMessage, ...rest: never[]) => void;
 
@@ -56,23 +57,23 @@ function closingGently(
   { onPortClosed }: WebTransport,
 ): Pick<Listener, 'stop' | 'linger'> {
   const socketsClosed = new Promise((resolve) => server.once('close', resolve));
-  const closePort = (): void => {
-    // `close` calls this.
-    server.closeIdleConnections = (): void => undefined;
-    server.close();
-    onPortClosed?.();
-  };
+  const port = new PortCloser(server);
+  let isUsed = false;
   return {
-    stop: () => closeWhenCaughtUp(server, closePort),
+    async stop(deadline): Promise<void> {
+      server.on('request', () => (isUsed = true));
+      // `close` calls this.
+      server.closeIdleConnections = (): void => undefined;
+      await vacate(port.close(deadline));
+      onPortClosed?.();
+    },
     async linger(timeout): Promise<boolean> {
-      let isUsed = false;
-      const onRequest = (): void => void (isUsed = true);
-      server.on('request', onRequest);
       await finishesWithin(socketsClosed, Math.min(timeout, LINGER_MILLISECONDS));
       // Timers run ahead of input.
       await nextTurn();
-      server.off('request', onRequest);
-      return isUsed;
+      const wasUsed = isUsed;
+      isUsed = false;
+      return wasUsed;
     },
   };
 }
