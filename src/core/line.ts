@@ -1,27 +1,42 @@
-/** A queue that anyone may leave early. */
+interface Spot<Member> {
+  readonly member: Member;
+  ahead: Spot<Member> | undefined;
+  behind: Spot<Member> | undefined;
+}
+
+/** A queue that anyone may leave early. A `Set` would search for its first past the gaps of all who have left. */
 export class Line<Member> {
-  readonly #members = new Set<Member>();
-  #first: Member | undefined;
-  /** It is kept, since a new one would step again over the gaps of all who have had their turn. */
-  #cursor: Iterator<Member> | undefined;
+  readonly #spots = new Map<Member, Spot<Member>>();
+  #first: Spot<Member> | undefined;
+  #last: Spot<Member> | undefined;
 
   get size(): number {
-    return this.#members.size;
+    return this.#spots.size;
   }
 
   get first(): Member | undefined {
-    if (this.#members.size === 0) return undefined;
-    return (this.#first ??= (this.#cursor ??= this.#members.values()).next().value as Member);
+    return this.#first?.member;
   }
 
   add(member: Member): void {
-    this.#members.add(member);
+    if (this.#spots.has(member)) return;
+    const spot = { member, ahead: this.#last, behind: undefined };
+    this.#spots.set(member, spot);
+    if (this.#last) this.#last.behind = spot;
+    else this.#first = spot;
+    this.#last = spot;
   }
 
   delete(member: Member): void {
-    if (!this.#members.delete(member)) return;
-    if (member === this.#first) this.#first = undefined;
-    // A cursor that stands still keeps alive every table that the set has had since.
-    else this.#first = this.#cursor = undefined;
+    const spot = this.#spots.get(member);
+    if (!spot) return;
+    const { ahead, behind } = spot;
+    this.#spots.delete(member);
+    if (ahead) ahead.behind = behind;
+    else this.#first = behind;
+    if (behind) behind.ahead = ahead;
+    else this.#last = ahead;
+    // A spot that is old would otherwise keep all those behind it from being collected young.
+    spot.ahead = spot.behind = undefined;
   }
 }
