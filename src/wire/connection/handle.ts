@@ -9,6 +9,7 @@ import { CALL_OPTIONS } from '../calls/caller';
 import type { Endpoint } from '../calls/endpoint';
 import { frameOfBroadcast } from './broadcast';
 import type { Sender } from './sender';
+import type { Writer } from './writer';
 
 const NO_ROOMS: ReadonlySet<string> = new Set();
 
@@ -34,6 +35,7 @@ export interface HandleOwner {
 export class ConnectionHandle implements Member {
   readonly id = `${(machine ??= randomText())}-${(++count).toString(36)}`;
   readonly #sender: Sender;
+  readonly #writer: Writer;
   readonly #owner: HandleOwner;
   #rooms: Set<string> | undefined;
   #roomBytes = 0;
@@ -41,6 +43,7 @@ export class ConnectionHandle implements Member {
 
   constructor(sender: Sender, owner: HandleOwner) {
     this.#sender = sender;
+    this.#writer = sender.line;
     this.#owner = owner;
   }
 
@@ -53,7 +56,7 @@ export class ConnectionHandle implements Member {
   }
 
   get #endpoint(): Endpoint {
-    return this.#sender.line.codec.endpoint;
+    return this.#writer.codec.endpoint;
   }
 
   notify(target: unknown, payload?: unknown): boolean {
@@ -78,10 +81,7 @@ export class ConnectionHandle implements Member {
     const limit = this.#endpoint.limits.maxRooms;
     if (this.rooms.size >= limit) {
       const problem = `The connection is in its limit of ${limit} rooms`;
-      throw this.#sender.line.codec.refused(
-        expectedError('OVERLOADED', problem, { limit }),
-        'rooms',
-      );
+      throw this.#writer.codec.refused(expectedError('OVERLOADED', problem, { limit }), 'rooms');
     }
     (this.#rooms ??= new Set()).add(room);
     this.#roomBytes += room.length;
@@ -110,10 +110,10 @@ export class ConnectionHandle implements Member {
   deliver(broadcast: Broadcast): void {
     if (!this.#owner.takesPushes) return;
     // Where machines share their rooms, the client's new connection would get the same push.
-    if (this.#owner.hasMoved && this.#endpoint.backend?.localRooms.remote) return;
-    const { line } = this.#sender;
-    const frame = frameOfBroadcast(broadcast, line);
-    if (frame !== undefined && line.push(frame)) this.#onPushed(broadcast.id, broadcast.payload);
+    if (this.#endpoint.backend?.localRooms.remote && this.#owner.hasMoved) return;
+    const frame = frameOfBroadcast(broadcast, this.#writer);
+    if (frame !== undefined && this.#writer.push(frame))
+      this.#onPushed(broadcast.id, broadcast.payload);
   }
 
   #onPushed(id: Id, payload: unknown): void {

@@ -6,6 +6,9 @@ import { copyOf, type Frame } from '../framing/framing';
 import type { Control, IncomingMessage, OutgoingMessage } from '../protocol';
 import type { Link, LinkEvents } from './link';
 
+/** Up to this share of the limit, pushes are taken to be unsent. Asking each socket of a large room is slow. */
+const UNCHECKED_SHARE = 1 / 256;
+
 /** What a writer tells of. */
 type Troubles = Pick<LinkEvents, 'onBurden' | 'cutOff' | 'fail'>;
 
@@ -112,13 +115,14 @@ export class Writer implements BatchOutlet, Channel {
     if (!this.isOpen) return false;
     const limit = this.codec.endpoint.limits.maxUnsentBytes;
     // Replies do not count: the peer asked for them, and no more of its messages start while they wait.
-    const unsent = Math.min(this.#pushBytes, this.#link.unsentBytes);
-    if (unsent > limit) {
+    if (this.#pushBytes > limit * UNCHECKED_SHARE)
+      this.#pushBytes = Math.min(this.#pushBytes, this.#link.unsentBytes);
+    if (this.#pushBytes > limit) {
       const problem = `More than the limit of ${limit} bytes went unread`;
       this.#troubles.cutOff(expectedError('OVERLOADED', problem, { limit }), 'unread');
       return false;
     }
-    this.#pushBytes = unsent + wrapped.length;
+    this.#pushBytes += wrapped.length;
     this.write(wrapped);
     return true;
   }
