@@ -22,6 +22,11 @@ export class Cancellation {
     else (this.#others ??= new Set()).add(listener);
   }
 
+  /** Waits for `work`, but not past the abort. */
+  bound(work: Promise<unknown>): Promise<unknown> {
+    return Promise.race([work, new Promise<void>((resolve) => this.listen(resolve))]);
+  }
+
   unlisten(listener: Listener): void {
     if (this.#first === listener) this.#first = undefined;
     else this.#others?.delete(listener);

@@ -74,8 +74,6 @@ export function checkCallOptions(
     // A handler's context may be passed on as the options.
     if (known.includes(name) || given.constructor !== Object) continue;
     const problem = `${verb} has no option ${show(name)}, so it is ignored.`;
-    // `trace` is this package's own.
-    const offered = known.filter((each) => each !== 'trace');
-    warnOnce(`${problem} The options are ${offered.join(', ')}.`, report);
+    warnOnce(`${problem} The options are ${known.join(', ')}.`, report);
   }
 }

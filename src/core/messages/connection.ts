@@ -2,11 +2,14 @@ import { defineMessage, type ItemOf, type ResultOf, type Target } from './defini
 import type { DispatchOptions, PayloadArguments } from './dispatcher';
 import type { MessageResponse } from './response';
 
+/** @internal A symbol, since it is no option of the user's. */
+export const TRACE = Symbol.for('pigeonhole.trace');
+
 export interface CallOptions extends DispatchOptions {
   /** Milliseconds after which the call answers `TIMEOUT`. The default is 30,000. */
   timeout?: number | undefined;
   /** @internal The meta of a trace that began on another machine. */
-  trace?: Readonly<Record<string, string>> | undefined;
+  [TRACE]?: Readonly<Record<string, string>> | undefined;
 }
 
 /** The line to the other end of a socket. */

@@ -1,4 +1,4 @@
-import type { CallOptions } from '../../core/messages/connection';
+import { TRACE, type CallOptions } from '../../core/messages/connection';
 import type { Id } from '../../core/messages/id';
 import { cancelledError } from '../../core/messages/refusals';
 import { failure, type MessageResponse } from '../../core/messages/response';
@@ -15,7 +15,7 @@ const MOST_UNREAD_BYTES = 3 * STREAM_WINDOW.bytes;
 /** What a server may answer without having looked at what is asked of it. */
 const BLIND_REFUSALS = ['UNAVAILABLE', 'OVERLOADED', 'TOO_LARGE', 'CANCELLED', 'TIMEOUT'];
 
-export const CALL_OPTIONS = ['meta', 'signal', 'timeout', 'trace'];
+export const CALL_OPTIONS = ['meta', 'signal', 'timeout'];
 
 /** A call that a carrier has taken. */
 export interface SentCall {
@@ -175,9 +175,9 @@ export class Caller {
 
   #traced(own: Outgoing['meta'], options: CallOptions | undefined): Outgoing['meta'] {
     const observers = this.#endpoint.backend?.observers;
-    if ((!observers?.length && !options?.trace) || !this.#carrier.takesTrace) return own;
+    if ((!observers?.length && !options?.[TRACE]) || !this.#carrier.takesTrace) return own;
     const traces = observers?.map((each) => each.traceMeta?.()) ?? [];
-    const meta = Object.assign({}, ...traces, options?.trace, own) as Record<string, string>;
+    const meta = Object.assign({}, ...traces, options?.[TRACE], own) as Record<string, string>;
     return Object.keys(meta).length > 0 ? meta : own;
   }
 }

@@ -120,6 +120,11 @@ export class Codec {
     return false;
   }
 
+  /** Whether a trace may be added to a call unasked. */
+  takesTrace(isPigeonhole: boolean): boolean {
+    return this.protocol.takesTrace?.(isPigeonhole) ?? true;
+  }
+
   hasWord(type: 'ping' | 'pong'): boolean {
     return this.protocol.control?.({ type }) !== undefined;
   }

@@ -60,7 +60,7 @@ export class HttpUplink implements Uplink, Carrier, HttpRoute {
   }
 
   get takesTrace(): boolean {
-    return this.codec.protocol.takesTrace?.(true) ?? true;
+    return this.codec.takesTrace(true);
   }
 
   send(message: OutgoingMessage, timeout: number): SentCall {

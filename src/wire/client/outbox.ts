@@ -39,7 +39,7 @@ export class Outbox implements Carrier, Voice {
   }
 
   get takesTrace(): boolean {
-    return this.#current.writer.codec.protocol.takesTrace?.(true) ?? true;
+    return this.#current.writer.codec.takesTrace(true);
   }
 
   get isMoving(): boolean {
@@ -76,14 +76,15 @@ export class Outbox implements Carrier, Voice {
     [this.#current, this.#canMove, this.#hasNotified] = [connection, canMove, false];
     this.#enter('awaited');
     const greeting = this.ahead(greet);
-    const sent = this.caller.callsOn(connection.writer) as Parcel[];
-    const calls = sent.filter(({ message }) => message.verb !== 'stream');
     const release = (): void => {
       if (this.#current !== connection || this.#state !== 'awaited') return;
       this.#enter('connected');
       this.proceed();
     };
-    if (!hasWaited || (!greeting && calls.length === 0)) return release();
+    if (!hasWaited) return release();
+    const sent = this.caller.callsOn(connection.writer) as Parcel[];
+    const calls = sent.filter(({ message }) => message.verb !== 'stream');
+    if (!greeting && calls.length === 0) return release();
     void finishesWithin(
       Promise.all([greeting, this.caller.ended(calls)]),
       MOVE_MILLISECONDS,

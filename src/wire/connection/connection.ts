@@ -255,8 +255,7 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
   }
 
   async #leave({ message }: MessageError): Promise<void> {
-    const abandoned = new Promise<void>((resolve) => this.#abandoned.listen(resolve));
-    const lastMessages = (): Promise<void> => Promise.race([this.work.ended(), abandoned]);
+    const lastMessages = (): Promise<unknown> => this.#abandoned.bound(this.work.ended());
     const announced = this.#visit.end(message, lastMessages);
     void this.#responder.cancelCalls();
     queueMicrotask(() => this.#responder.proceed());

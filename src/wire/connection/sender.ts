@@ -55,7 +55,7 @@ export class Sender implements Carrier, Answerer {
   }
 
   get takesTrace(): boolean {
-    return this.line.codec.protocol.takesTrace?.(this.#isPigeonhole) ?? true;
+    return this.line.codec.takesTrace(this.#isPigeonhole);
   }
 
   get mayLackStreams(): boolean {

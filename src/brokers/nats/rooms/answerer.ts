@@ -1,5 +1,5 @@
 import type { Msg } from '@nats-io/transport-node';
-import type { CallOptions } from '../../../core/messages/connection';
+import { TRACE, type CallOptions } from '../../../core/messages/connection';
 import { isId } from '../../../core/messages/id';
 import {
   internalError,
@@ -77,7 +77,7 @@ export class Answerer {
     const controller = new AbortController();
     const options: CallOptions = {
       meta: isMeta(meta) ? meta : undefined,
-      trace: isMeta(trace) ? trace : undefined,
+      [TRACE]: isMeta(trace) ? trace : undefined,
       timeout: typeof timeout === 'number' ? timeout : undefined,
       signal: controller.signal,
     };

@@ -165,14 +165,13 @@ export class Post implements Occupant, Watched, Origin, Recipient, ResponderOwne
   }
 
   async #outlast(): Promise<void> {
-    const abandoned = new Promise<void>((resolve) => this.#abandoned.listen(resolve));
     const arrived = Promise.resolve(this.#body.unpacking).then(() => this.#checking);
-    await Promise.race([arrived, abandoned]);
+    await this.#abandoned.bound(arrived);
     if (!this.#codec.protocol.outlastsSender) {
       this.#session?.abort();
       void this.#responder.cancelCalls();
     }
-    await Promise.race([this.work.ended(), abandoned]);
+    await this.#abandoned.bound(this.work.ended());
     this.#end();
   }
 
