@@ -145,7 +145,9 @@ export class RemoteCalls<Receipt = void> {
     call.stopListening?.();
     if (call.timer) clearTimeout(call.timer);
     call.resolve(response);
-    if (this.#pending.size === 0) this.#onIdle?.();
+    if (this.#pending.size > 0 || !this.#idle) return;
+    this.#idle = undefined;
+    this.#onIdle?.();
   }
 
   settleAll(response: MessageResponse): void {
@@ -170,13 +172,18 @@ export class RemoteCalls<Receipt = void> {
   ): Promise<void> {
     const timeout = closeTimeout(options);
     this.#closed ??= refusal;
-    if (this.#pending.size > 0) {
-      this.#idle ??= new Promise((resolve) => (this.#onIdle = resolve));
-      await finishesWithin(this.#idle, timeout);
+    if (this.#pending.size > 0 && !(await finishesWithin(this.#untilIdle(), timeout))) {
+      const cancelled = failure('CANCELLED', 'The client closed before the answer came');
+      for (const { number } of this.#oldestFirst()) this.abandon(number, cancelled);
     }
-    const cancelled = failure('CANCELLED', 'The client closed before the answer came');
-    for (const { number } of this.#oldestFirst()) this.abandon(number, cancelled);
     clearTimeout(this.#timer);
+  }
+
+  /** A call that has been admitted since may follow on the last one. */
+  async #untilIdle(): Promise<void> {
+    while (this.#pending.size > 0) {
+      await (this.#idle ??= new Promise((resolve) => (this.#onIdle = resolve)));
+    }
   }
 
   #metaFor(options: DispatchOptions | undefined): Outgoing['meta'] {

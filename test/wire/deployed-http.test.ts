@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
 import { Agent, createServer, request as httpRequest } from 'node:http';
 import { connect as connectHttp2, createServer as createHttp2Server } from 'node:http2';
@@ -315,3 +316,52 @@ test.each(['verified', 'handled'])(
     expect(steps).toEqual(['verified', 'handled', 'finished']);
   },
 );
+
+describe("after an app's middleware", () => {
+  const storage = new AsyncLocalStorage();
+  async function behind(middleware, payload) {
+    const who = (given) => [given, storage.getStore()];
+    const { front, errors } = await start([controllerOf({ who })]);
+    const url = await listening(createServer(express().use(middleware, requestListener(front))));
+    const headers = { 'content-type': 'application/json' };
+    return { errors, ...(await ask(url, request(1, 'who', payload), { headers })) };
+  }
+
+  test('a handler has its AsyncLocalStorage store, and a body that it decodes is read', async () => {
+    const middleware = (incoming, _, next) =>
+      storage.run('Ada', next, void incoming.setEncoding('utf8'));
+    const { body } = await behind(middleware, { name: 'Zoë' });
+    expect(JSON.parse(body).result).toEqual([{ name: 'Zoë' }, 'Ada']);
+  });
+
+  test('a body that it has parsed into what JSON lacks fails that request alone', async () => {
+    const reviver = (key, value) => (key === 'sum' ? BigInt(value) : value);
+    const { status, errors } = await behind(express.json({ reviver }), { sum: '12' });
+    expect([status, String(errors)]).toEqual([500, expect.stringContaining('BigInt')]);
+  });
+});
+
+test('requests down sockets that were kept alive do not hold a close past its deadline', async () => {
+  const { url, server } = await served('http');
+  const agents = Array.from({ length: 100 }, () => agentOf(Agent, { keepAlive: true }));
+  for (const agent of agents) await ask(url, request(1, 'echo'), { agent });
+  let isClosed = false;
+  void server.close({ timeout: 300 }).then(() => (isClosed = true));
+  for (; !isClosed && agents.length > 0; await sleep(50))
+    await ask(url, request(2, 'echo'), { agent: agents.pop() }).catch(() => undefined);
+  expect(agents).not.toEqual([]);
+});
+
+test('our client sends a burst of notifications 128 at a time, and all before it closes', async () => {
+  const [held, notes] = [gate(), []];
+  const note = ([number]) => (notes.push(number), held.opened);
+  const { url } = await served('http', {}, [controllerOf({ note })]);
+  const client = await connected(url);
+  for (let number = 0; number < 300; number++) expect(client.notify('note', [number])).toBe(true);
+  await until(() => notes.length >= 128);
+  await client.dispatch('unknown');
+  expect(notes).toHaveLength(128);
+  held.open();
+  await client.close();
+  expect(new Set(notes).size).toBe(300);
+});

@@ -129,6 +129,20 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
     expect(log.slice(3)).toEqual(['new ["sign in"]', 'new ["join"]', 'new [1]']);
   });
 
+  test('a client that closes as it moves still takes each step of its sign-in first', async () => {
+    const greet = async (_, { connection }) => {
+      for (const step of ['in', 'join']) await connection.dispatch('where', [step]);
+    };
+    const { front } = await start([controllerOf({}, [[Connected, greet]])]);
+    const { old, client, log } = await deploying(way, { connect: { front } });
+    await until(() => log.includes('old ["join"]'));
+    const closing = old.server.close();
+    while (client.status === 'connected') await new Promise(setImmediate);
+    client.notify('where', ['last']);
+    await Promise.all([client.close(), closing]);
+    expect(log.slice(-3)).toEqual(['new ["in"]', 'new ["join"]', 'new ["last"]']);
+  });
+
   test('a client that has sent nothing moves too', async () => {
     const [old, next] = [await served(way), await served(way)];
     const [urls, opened] = [[old.url, next.url], gate()];
@@ -174,10 +188,10 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
     expect(heard).toEqual(['last']);
   });
 
-  /** The one try to move waits until `fail` is called. */
+  /** The first try to move waits until `fail` is called, and the last fails too. */
   async function stranded(reconnect) {
     const [setup, token] = [await deploying(way, { connect: { reconnect } }), gate()];
-    setup.urls.push(token.opened as any);
+    setup.urls.push(token.opened as any, setup.old.url);
     await setup.old.server.close();
     return { ...setup, fail: () => token.open(setup.old.url) };
   }
@@ -193,6 +207,13 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
     ]);
     await until(() => log.length === 2);
     expect(log).toEqual(['old [0]', 'new [1]']);
+  });
+
+  test('a last try comes as the time for a move runs out, however long the pauses are', async () => {
+    const { old, client, urls } = await deploying(way);
+    urls.push(old.url);
+    await old.server.close();
+    expect((await client.dispatch('where')).unwrap()).toBe('new');
   });
 
   test('a client that closes before it could move says what it has not sent', async () => {
@@ -298,7 +319,7 @@ test('a client that the next TCP server refuses is told of the notifications tha
 
 describe('on stdio', () => {
   /** A child that prints each note, is slow over the first, and lives on after its server has closed. */
-  function child() {
+  function child(...flags) {
     const source = `const p = require('pigeonhole');
       class Notes {
         async note([number], { connection }) {
@@ -314,24 +335,31 @@ describe('on stdio', () => {
       setTimeout(() => undefined, 50_000);
       p.FrontController.create({ controllers: [Notes] })
         .then((front) => require('pigeonhole/server').serve(front, 'stdio', { ordered: true }))
-        .then((started) => (server = started));`;
-    const launched = launch(process.execPath, [join(project({ 'child.js': source }), 'child.js')]);
+        .then((started) => (server = started).closed)
+        .then(() => process.argv[2] && process.exit(0));`;
+    const launched = launch(process.execPath, [
+      join(project({ 'child.js': source }), 'child.js'),
+      ...flags,
+    ]);
     return { ...launched, count: () => launched.output.stderr.split('\n').length - 1 };
   }
 
-  test('a child that closes its server has our client stop, and handles all that was taken', async () => {
-    const { count, ...server } = child();
-    const client = await connected('stdio', { child: server.child });
-    let taken = 0;
-    const sending = until(() => !client.notify('note', [++taken]));
-    await client.dispatch('quit');
-    await sending;
-    expect([client.status, codeOf(await client.dispatch('quit'))]).toEqual([
-      'closed',
-      'UNAVAILABLE',
-    ]);
-    await until(() => count() === taken - 1);
-  });
+  test.each([true, false])(
+    'a child that closes its server has our client stop, and handles all that was taken (reconnect: %s)',
+    async (reconnect) => {
+      const { count, ...server } = child();
+      const client = await connected('stdio', { child: server.child, reconnect });
+      let taken = 0;
+      const sending = until(() => !client.notify('note', [++taken]));
+      await client.dispatch('quit');
+      await sending;
+      expect([client.status, codeOf(await client.dispatch('quit'))]).toEqual([
+        'closed',
+        'UNAVAILABLE',
+      ]);
+      await until(() => count() === taken - 1);
+    },
+  );
 
   test('a child that is behind reads on after its client has closed', async () => {
     const { count, ...server } = child();
@@ -340,5 +368,17 @@ describe('on stdio', () => {
     for (let number = 0; number < 340; number++) client.notify('note', [number, 'x'.repeat(1000)]);
     await client.close();
     await until(() => count() === 341);
+  });
+
+  test('a child whose output is closed closes its server, though its client sends on', async () => {
+    const {
+      child: { stdin, stdout },
+      ended,
+    } = child('exit once closed');
+    stdin.on('error', () => undefined);
+    stdout.destroy();
+    const lines = `${request(1, 'note', [1])}\n`.repeat(20);
+    const sending = setInterval(() => stdin.write(lines), 1);
+    expect(await ended.finally(() => clearInterval(sending))).toBe(0);
   });
 });

@@ -85,6 +85,15 @@ describe('a buffer that is written over', () => {
     await until(() => answers.length === 3);
     expect(answers).toEqual([10, 20, 30]);
   });
+
+  test("by the framing's wrap is not the protocol's own", async () => {
+    const constant = Buffer.of(1);
+    const wrap = (frame) => frame.fill(frame[0] + 1);
+    const { answers, send } = await device({}, { reply: () => constant, framing: { find, wrap } });
+    send([1, 0], [1, 0]);
+    await until(() => answers.length === 2);
+    expect(answers).toEqual([2, 2]);
+  });
 });
 
 describe('an integer past 2^53', () => {

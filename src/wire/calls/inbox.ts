@@ -35,6 +35,7 @@ export class Inbox<Message extends { readonly bytes: number }> {
     return isClear;
   }
 
+  /** For a message that `startIfClear` has not started. */
   add(message: Message): void {
     (this.#waiting ??= new Line()).add(message);
     this.waitingBytes += message.bytes;

@@ -86,8 +86,8 @@ export class HttpCall implements SentCall, Answerer, Recipient, BatchOutlet {
     for (let tries = 0; ; tries++) {
       const problem = await this.#exchange(frame, timeout);
       if (problem !== 'turned away') return problem;
-      const pause = backoff(tries, RETRY_PAUSES);
-      if (!this.#route.retries || performance.now() + pause > end) return closingError();
+      const pause = Math.min(backoff(tries, RETRY_PAUSES), end - performance.now());
+      if (!this.#route.retries || pause <= 0) return closingError();
       await new Promise((resolve) => setTimeout(resolve, pause));
       if (!this.#route.retries) return closingError();
     }

@@ -1,6 +1,7 @@
 import { failure } from '../../core/messages/response';
 import { describeCause } from '../../core/registry/startup-error';
 import { Caller, type Carrier, type SentCall } from '../calls/caller';
+import { OUT_OF_TIME } from '../calls/closing';
 import { Codec } from '../calls/codec';
 import type { Endpoint } from '../calls/endpoint';
 import type { Frame } from '../framing/framing';
@@ -9,6 +10,7 @@ import type { OutgoingMessage } from '../protocol';
 import { checkedOption, protocolFor } from '../protocols/choose';
 import { EVENT_STREAM } from '../transports/event-stream';
 import { HttpCall, type HttpRoute } from './http-call';
+import { HttpNotifications } from './http-notifications';
 import type { ClientOptions } from './options';
 import { withoutCredentials, type Posted, type Poster } from './poster';
 import { pausesOf } from './reconnector';
@@ -24,7 +26,7 @@ export class HttpUplink implements Uplink, Carrier, HttpRoute {
   readonly #address: ServerAddress;
   readonly #options: ClientOptions;
   readonly #status: Status;
-  readonly #notifications = new Set<Promise<void>>();
+  readonly #notifications: HttpNotifications;
 
   /** Throws for options that HTTP cannot follow. */
   constructor(
@@ -51,6 +53,7 @@ export class HttpUplink implements Uplink, Carrier, HttpRoute {
       throw cannotConnect(url, describeCause(error));
     }
     this.caller = new Caller(endpoint, this);
+    this.#notifications = new HttpNotifications(endpoint);
     this.retries = pausesOf(options, endpoint.report) !== undefined;
     this.#poster = poster;
     this.#address = address;
@@ -74,15 +77,14 @@ export class HttpUplink implements Uplink, Carrier, HttpRoute {
   push(message: OutgoingMessage): boolean {
     const [frame, { timeout }] = [this.#encode(message), this.#options];
     if (frame === undefined) return false;
-    const call = new HttpCall(this, message);
-    const timer = setTimeout(() => call.cancel(), timeout);
-    const delivered = call.run(frame, timeout).then((problem) => {
+    const post = async (): Promise<void> => {
+      const call = new HttpCall(this, message);
+      const timer = setTimeout(() => call.cancel(), timeout);
+      const problem = await call.run(frame, timeout);
       clearTimeout(timer);
-      this.#notifications.delete(delivered);
       if (problem) this.codec.endpoint.report(problem);
-    });
-    this.#notifications.add(delivered);
-    return true;
+    };
+    return this.#notifications.add({ bytes: frame.length, post });
   }
 
   async post(
@@ -100,11 +102,12 @@ export class HttpUplink implements Uplink, Carrier, HttpRoute {
   }
 
   handedOver(): Promise<unknown> {
-    return Promise.all(this.#notifications);
+    return this.#notifications.ended();
   }
 
   close(): Promise<void> {
     this.retries = false;
+    this.#notifications.drop(OUT_OF_TIME);
     this.#status.tell('closed');
     return Promise.resolve();
   }

@@ -10,6 +10,8 @@ import { CAN_MOVE, type OutgoingMessage } from '../protocol';
 import { Parcel } from './parcel';
 import { MOVE_MILLISECONDS } from './uplink';
 
+const SLOW_GREETING = `Signing in again took over ${MOVE_MILLISECONDS} ms, so the messages that waited for it go ahead.`;
+
 type Current = Pick<WireConnection, 'writer' | 'onCall'>;
 
 /**
@@ -85,11 +87,12 @@ export class Outbox implements Carrier, Voice {
     const sent = this.caller.callsOn(connection.writer) as Parcel[];
     const calls = sent.filter(({ message }) => message.verb !== 'stream');
     if (!greeting && calls.length === 0) return release();
-    void finishesWithin(
-      Promise.all([greeting, this.caller.ended(calls)]),
-      MOVE_MILLISECONDS,
-      false,
-    ).then(release);
+    const greeted = Promise.all([greeting, this.caller.ended(calls)]);
+    void finishesWithin(greeted, MOVE_MILLISECONDS, false).then((isInTime) => {
+      if (!isInTime && this.#state === 'awaited' && this.#held.size > 0)
+        this.#endpoint.report(warning(SLOW_GREETING));
+      release();
+    });
   }
 
   /** A closing client lets these through too, since what it has yet to send may need them. */
@@ -188,9 +191,10 @@ export class Outbox implements Carrier, Voice {
   /** Whether a new message may go at once. */
   #isClear(): boolean {
     const { writer } = this.#current;
-    const isFirstInLine =
-      this.#state === 'connected' ? this.#held.size === 0 : this.#state === 'greeting';
-    return isFirstInLine && writer.isOpen && !writer.isBackedUp;
+    if (this.#state === 'greeting') return writer.isOpen;
+    return (
+      this.#state === 'connected' && this.#held.size === 0 && writer.isOpen && !writer.isBackedUp
+    );
   }
 
   #write(parcel: Parcel): void {

@@ -31,6 +31,12 @@ const HASTY_MOVE_MILLISECONDS = 1000;
 /** What a connection that is given up gets for its last bytes. */
 const LAST_BYTES_MILLISECONDS = 1000;
 
+/** Whoever gives a close less time than this knows that nothing is confirmed, and needs no warning. */
+const HURRIED_MILLISECONDS = 1000;
+
+/** With less of a move's time left, the try that has just failed was its last. */
+const LEAST_TRY_MILLISECONDS = 50;
+
 interface Pauses {
   delay: number;
   maxDelay: number;
@@ -103,21 +109,19 @@ export class Reconnector implements Uplink {
   }
 
   async close(deadline: Deadline): Promise<void> {
-    const [begun, reason] = [
-      performance.now(),
-      expectedError('UNAVAILABLE', 'The client is closing'),
-    ];
+    const begun = performance.now();
+    const reason = expectedError('UNAVAILABLE', 'The client is closing');
     this.#outbox.proceed(true);
     this.#stop(reason.message);
     for (const connection of this.#connections.keys()) connection.drain(reason);
     const endings = [...this.#connections.values()].map(({ ended }) => ended);
     if (await deadline.isMetBy(Promise.all(endings))) return;
+    const isBehind = [...this.#connections.values()].some(({ link }) => link.isBackedUp);
+    if (isBehind || performance.now() - begun > HURRIED_MILLISECONDS)
+      this.#outbox.doubtNotifications(OUT_OF_TIME);
     for (const [connection, { link }] of this.#connections) {
       connection.abandon();
       setTimeout(() => link.destroy(), LAST_BYTES_MILLISECONDS).unref?.();
-      // Whoever gives a close no time knows that nothing is confirmed.
-      if (link.isBackedUp || performance.now() - begun > LAST_BYTES_MILLISECONDS)
-        this.#outbox.doubtNotifications(OUT_OF_TIME);
     }
   }
 
@@ -125,15 +129,17 @@ export class Reconnector implements Uplink {
     const { front, pingInterval } = this.#options;
     if (pingInterval && !link.ping && !codec.hasWord('ping'))
       throw new TypeError('pingInterval needs a protocol whose control has a ping');
-    const [openedAt, canMove] = [performance.now(), this.#options.reconnect !== false];
+    const [openedAt, isChild] = [performance.now(), codec.peer.transport === 'stdio'];
     // A child process does not come back. Its client is still told when to stop sending.
-    if (codec.peer.transport === 'stdio') this.#pauses = undefined;
+    const heedsGoingAway = isChild || this.#options.reconnect !== false;
+    if (isChild) this.#pauses = undefined;
     let onEnded!: () => void;
     const ended = new Promise<void>((resolve) => (onEnded = resolve));
     const connection: WireConnection = new WireConnection(codec, link, {
       voice: this.#outbox,
       onDrain: () => this.#outbox.proceed(),
-      onGoingAway: (framesTaken) => (canMove ? this.#move(connection, framesTaken) : undefined),
+      onGoingAway: (framesTaken) =>
+        heedsGoingAway ? this.#move(connection, framesTaken) : undefined,
       onDropped: (reason, isRefusal) => {
         stopWatching?.();
         return this.#onDropped(connection, reason, isRefusal, performance.now() - openedAt);
@@ -143,10 +149,11 @@ export class Reconnector implements Uplink {
     const stopWatching = pingInterval ? watchForSilence(link, connection, pingInterval) : undefined;
     this.#current = connection;
     this.#connections.set(connection, { link, ended });
-    this.#outbox.open(connection, canMove, () => {
-      // Tells the server that its calls may carry meta.
+    this.#outbox.open(connection, heedsGoingAway, () => {
+      // Tells the server that its calls may carry meta, and to wait for this client when it closes.
       const pong = { type: 'pong' } as const;
-      if (front) connection.writer.control(canMove ? marked(pong) : pong);
+      if (front || this.#movedAt > -Infinity)
+        connection.writer.control(heedsGoingAway ? marked(pong) : pong);
       const starting = connection.open();
       this.#status.tell('connected');
       return starting;
@@ -227,9 +234,11 @@ export class Reconnector implements Uplink {
 
   #tryLater(pauses: Pauses, reason: MessageError): void {
     const pause = backoff(this.#failures++, pauses);
-    const isNear = performance.now() + pause < this.#movedAt + MOVE_MILLISECONDS;
-    if (!isNear || !this.#outbox.isMoving) this.#outbox.refuse(notConnected(reason));
-    this.#timer = setTimeout(() => this.#try(pauses), pause);
+    const left = this.#movedAt + MOVE_MILLISECONDS - performance.now();
+    const isMoving = this.#outbox.isMoving && left > LEAST_TRY_MILLISECONDS;
+    if (!isMoving) this.#outbox.refuse(notConnected(reason));
+    // A move's last try comes as its time runs out.
+    this.#timer = setTimeout(() => this.#try(pauses), isMoving ? Math.min(pause, left) : pause);
   }
 
   /** Makes no further connection. */

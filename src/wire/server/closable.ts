@@ -17,9 +17,12 @@ export function closable(clients: Clients, listener?: Listener): Closable {
   const deadline = new Deadline();
   let markClosed: () => void;
   const closed = new Promise<void>((resolve) => (markClosed = resolve));
-  const drain = async (timeout: number): Promise<void> => {
+  const drain = async (): Promise<void> => {
     await Promise.all([listener?.stop(deadline), clients.drain(deadline)]);
-    while (await listener?.linger?.(timeout)) await clients.drain(deadline);
+    while (await listener?.linger?.(deadline)) {
+      await clients.drain(deadline);
+      if (deadline.hasPassed) break;
+    }
     deadline.clear();
     stopListening();
     listener?.release();
@@ -27,7 +30,7 @@ export function closable(clients: Clients, listener?: Listener): Closable {
   };
   const begin = (timeout: number): void => {
     deadline.within(timeout);
-    if (!clients.isClosing) void drain(timeout);
+    if (!clients.isClosing) void drain();
   };
   const close = async (options?: CloseOptions): Promise<void> => {
     const timeout = closeTimeout(options, backend.report);

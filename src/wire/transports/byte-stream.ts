@@ -129,7 +129,8 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
   }
 
   writeLent(frame: Uint8Array): void {
-    const wrapped = framed(frame, this.wrapping);
+    // A framing may write into what it is given.
+    const wrapped = this.wrapping.wrap ? framed(copyOf(frame), this.wrapping) : frame;
     if (typeof wrapped === 'string') this.write(wrapped);
     else if (!this.#hasEnded) this.output.writeLent(wrapped);
   }

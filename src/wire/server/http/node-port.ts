@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { internalError } from '../../../core/messages/message-error';
@@ -101,10 +102,17 @@ export class NodePort implements HttpPort {
     const request = this.#request;
     if (this.#isAnsweredByAnother()) return;
     if (request.readableEnded) return this.#useReadBody(sink, codec);
-    request.on('data', (chunk: Buffer) => sink.onChunk(chunk));
+    // A stream's events lose the `AsyncLocalStorage` stores that the app's middleware has set.
+    const scope = new AsyncResource('pigeonhole');
+    request.on('data', (chunk: Buffer | string) =>
+      sink.onChunk(
+        typeof chunk === 'string' ? Buffer.from(chunk, request.readableEncoding ?? 'utf8') : chunk,
+      ),
+    );
     request.on('end', () => {
       // HTTP/2 ends a request that was cut short as it does a whole one.
-      if (!(this.#isHttp2 && request.aborted) && !this.#isAnsweredByAnother()) sink.onEnd();
+      if (!(this.#isHttp2 && request.aborted) && !this.#isAnsweredByAnother())
+        scope.runInAsyncScope(() => sink.onEnd());
     });
   }
 

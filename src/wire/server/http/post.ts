@@ -66,7 +66,11 @@ export class Post implements Occupant, Watched, Origin, Recipient, ResponderOwne
   }
 
   run(): void {
-    this.#body.read(this.#port);
+    try {
+      this.#body.read(this.#port);
+    } catch (error) {
+      this.#reply.fail(error);
+    }
   }
 
   /** The body is whole, or will not be. */
@@ -85,7 +89,11 @@ export class Post implements Occupant, Watched, Origin, Recipient, ResponderOwne
   #decode(body: Buffer): void {
     if (this.#abandoned.aborted) return;
     this.#hasArrived = true;
-    readFrame(this.#codec, body, this, this.#reply);
+    try {
+      readFrame(this.#codec, body, this, this.#reply);
+    } catch (error) {
+      this.#reply.fail(error);
+    }
   }
 
   // What its body holds.

@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type { Readable } from 'node:stream';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { warning } from '../../../core/report';
 import { ByteStreamLink, lastWords } from '../../transports/byte-stream';
 import { claimStdout } from '../../transports/claim-stdout';
 import type { Clients } from '../admission/clients';
@@ -8,18 +9,21 @@ import type { Listener } from './listener';
 
 const QUIET_MILLISECONDS = 20;
 const MOST_ROUNDS = 10;
+const STILL_SENDING =
+  'The client was still sending as the server closed, so its last messages have not run.';
 
-/** A process cannot close its output and read on. So it reads what has been sent, until none comes. */
-async function readToPause(input: Readable): Promise<void> {
+/** A process cannot close its output and read on. So it reads what has been sent, until none comes, or resolves to false. */
+async function readToPause(input: Readable): Promise<boolean> {
   let isFlowing = true;
   input.on('data', () => (isFlowing = true));
   // A steady sender never pauses. A round in which we do not read is not counted against it.
   for (let rounds = 0; input.readable && rounds < MOST_ROUNDS; rounds += input.isPaused() ? 0 : 1) {
-    if (!isFlowing && !input.isPaused()) return;
+    if (!isFlowing && !input.isPaused()) return true;
     isFlowing = false;
     await sleep(QUIET_MILLISECONDS);
     await nextTurn();
   }
+  return !input.readable;
 }
 
 /** The process's one client: whoever started it. */
@@ -27,10 +31,11 @@ export async function listenStdio(clients: Clients): Promise<Listener> {
   const { stdin, stdout } = process;
   const { write, release } = claimStdout();
   const events = new EventEmitter();
-  // From the end of the input, the running messages have the deadline of a close.
+  // From the end of either pipe, the running messages have the deadline of a close.
   const exhausted = new Promise<void>((resolve) => {
     events.once('close', resolve);
     stdin.once('end', resolve);
+    stdout.on('error', () => resolve());
   });
   const destroy = (): void => {
     // An open standard input would keep the process alive.
@@ -38,8 +43,10 @@ export async function listenStdio(clients: Clients): Promise<Listener> {
     events.emit('close');
   };
   stdin.on('error', destroy);
-  // The link sees to it, once there is one.
-  stdout.on('error', () => undefined);
+  const leave = async (): Promise<void> => {
+    if (!(await readToPause(stdin))) clients.settings.report(warning(STILL_SENDING));
+    destroy();
+  };
 
   const peer = {
     transport: 'stdio',
@@ -56,7 +63,7 @@ export async function listenStdio(clients: Clients): Promise<Listener> {
     events,
     isPipe: true,
     write,
-    end: () => void write('', () => void readToPause(stdin).then(destroy)),
+    end: () => void write('', () => void leave()),
     destroy,
   };
   const { codec } = place;
