@@ -23,10 +23,11 @@ const LAYERS = [
     uses: ['core'],
     packages: ['node:', 'ws', 'msgpackr', 'cockatiel', '@standard-schema/spec'],
   },
+  { folder: 'stores', uses: ['core'], packages: ['node:', 'croner', 'libsql', 'pg'] },
   { folder: 'brokers', uses: ['core', 'wire'], packages: ['node:', '@nats-io', 'mqtt'] },
   {
     folder: 'cli',
-    uses: ['index', 'core', 'loading', 'wire', 'brokers'],
+    uses: ['index', 'core', 'loading', 'wire', 'stores', 'brokers'],
     packages: ['node:', 'commander', 'chokidar', 'ws'],
   },
 ];
@@ -41,6 +42,7 @@ const CORE_FOLDERS = [
   'scopes',
   'policies',
   'dispatch/invocation',
+  'jobs',
   'dispatch/steps',
   'dispatch/routes',
   'dispatch',

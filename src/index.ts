@@ -41,3 +41,5 @@ export {
   type SuccessResponse,
 } from './core/messages/response';
 export type { Visitor } from './core/messages/response';
+export { Job, Schedule } from './core/jobs/decorators';
+export { JobDied, type DeadLetter, type Jobs } from './core/messages/jobs';

@@ -2,6 +2,7 @@ import { existsSync, realpathSync } from 'node:fs';
 import type { ServeMqttOptions } from '../brokers/mqtt';
 import type { ServeNatsOptions } from '../brokers/nats';
 import { DEFAULT_CLOSE_TIMEOUT, finishesWithin } from '../core/deadline';
+import type { StoreSource } from '../core/jobs/store-source';
 import { nearMiss } from '../core/options';
 import { describeCause } from '../core/registry/startup-error';
 import { FrontController, type FrontControllerOptions } from '../index';
@@ -12,10 +13,12 @@ import type { ConnectOptions } from '../wire/client';
 import { isRecord } from '../wire/json';
 import type { ServeOptions } from '../wire/server';
 import { StopSignal } from './stop-signal';
-import { say } from './terminal';
+import { storeAt, whenNeeded, type StoreConfig } from './store-address';
+import { counted, say } from './terminal';
 
 /** The default export of a `--config` module. */
-export interface Config extends Partial<FrontControllerOptions> {
+export interface Config extends Partial<Omit<FrontControllerOptions, 'store'>> {
+  store?: StoreConfig['store'];
   serve?: ServeOptions;
   connect?: ConnectOptions;
   nats?: ServeNatsOptions;
@@ -26,10 +29,17 @@ export interface AppFlags {
   config?: string;
   plugins?: string;
   ignore?: string[];
+  store?: string;
+}
+
+export interface AppOptions {
+  plugins?: PluginOptions;
+  /** The default is memory, unless `--store` is given. */
+  storeFor?(config: Config): Promise<StoreSource | undefined>;
 }
 
 const FRONT_KEYS = ['controllers', 'hooks', 'resolve', 'fallback', 'onError'];
-const CONFIG_KEYS = [...FRONT_KEYS, 'serve', 'connect', 'nats', 'mqtt'];
+const CONFIG_KEYS = [...FRONT_KEYS, 'store', 'serve', 'connect', 'nats', 'mqtt'];
 
 /** `kind` names the file in errors. */
 export async function loadDefaultExport(kind: string, path: string): Promise<unknown> {
@@ -87,6 +97,13 @@ async function create(
   return undefined;
 }
 
+async function tellOfUnrunJobs(front: FrontController): Promise<void> {
+  const counts = await front.jobs.counts().catch(() => []);
+  const jobs = counts.reduce((sum, { waiting, delayed }) => sum + waiting + delayed, 0);
+  if (jobs > 0)
+    say(`Queued in memory and not run: ${counted(jobs, 'job')}. Give --store to keep them.`);
+}
+
 /**
  * Starts the controllers of a folder as any program would, runs `work`, and closes them. Resolves
  * to the exit status. A signal during start-up skips `work`; a later one is for `work` to heed.
@@ -96,21 +113,27 @@ export async function withApp(
   folder: string | undefined,
   flags: AppFlags,
   work: (front: FrontController, config: Config, stop: StopSignal) => Promise<number>,
-  pluginOptions?: PluginOptions,
+  options: AppOptions = {},
 ): Promise<number> {
   const config = await loadConfig(flags.config);
   const scanned =
     folder === undefined ? [] : await scanControllers(folder, { ignore: flags.ignore });
+  let isInMemory = false;
+  const memory = whenNeeded(':memory:', () => (isInMemory = true));
+  const store = await (options.storeFor
+    ? options.storeFor(config)
+    : storeAt(flags.store ?? memory, {}, config));
   // Up to here nothing is made that needs disposing, so a signal ends the process at once.
   const stop = new StopSignal();
-  const front = await create(frontOptions(config, scanned), stop);
+  const front = await create({ ...frontOptions(config, scanned), store }, stop);
   if (!front) return stop.received;
   try {
     if (flags.plugins !== undefined && stop.status === undefined) {
-      await Promise.race([loadPlugins(front, flags.plugins, pluginOptions), stop.received]);
+      await Promise.race([loadPlugins(front, flags.plugins, options.plugins), stop.received]);
     }
     return stop.status ?? (await work(front, config, stop));
   } finally {
+    if (isInMemory) await tellOfUnrunJobs(front);
     await front.close();
   }
 }

@@ -1,7 +1,11 @@
-import type { DeadLetter, DeadLetters } from '../brokers/nats/queue/dead-letters';
+import type { Store } from '../core/jobs/store';
+import type { DeadLetter } from '../core/messages/jobs';
 import { printable } from '../core/report';
-import { inspectQueue, type QueueFlags } from './nats-address';
+import { loadConfig } from './app';
+import type { QueueFlags } from './nats-address';
 import { print } from './output';
+import { asJson } from './shown-as-json';
+import { withStore } from './store-address';
 import { counted, paint, say } from './terminal';
 
 type Sequences = (number | 'all')[];
@@ -12,16 +16,22 @@ export interface DeadFlags extends QueueFlags {
 }
 
 function lineOf(letter: DeadLetter): string {
-  if (!process.stdout.isTTY) return JSON.stringify(letter);
-  const { sequence, time, id = '(unreadable)', error, attempts } = letter;
-  const reason = `${paint('red', printable(String(error.code)))} ${printable(String(error.message))}`;
+  if (!process.stdout.isTTY)
+    return JSON.stringify({
+      ...letter,
+      payload: asJson(letter.payload),
+      error: asJson(letter.error),
+    });
+  const { sequence, time, id = '(unreadable)', error, thrown, attempts } = letter;
+  const words = thrown?.split('\n', 1)[0] ?? String(error.message);
+  const reason = `${paint('red', printable(String(error.code)))} ${printable(words)}`;
   const name = paint('cyan', printable(String(id)).padEnd(16));
   return `${String(sequence).padStart(6)}  ${time}  ${name} ${reason} (${counted(attempts, 'attempt')})`;
 }
 
-async function list(letters: DeadLetters): Promise<number> {
+async function list(store: Store): Promise<number> {
   let count = 0;
-  for await (const letter of letters.list()) {
+  for await (const letter of store.deadLetters()) {
     count++;
     await print(`${lineOf(letter)}\n`);
   }
@@ -30,16 +40,17 @@ async function list(letters: DeadLetters): Promise<number> {
 }
 
 async function takeOut(
-  letters: DeadLetters,
+  store: Store,
   verb: 'requeue' | 'remove',
   wanted: Sequences,
 ): Promise<number> {
   const chosen = wanted.includes('all')
-    ? letters.list()
+    ? store.deadLetters()
     : wanted.map((each) => ({ sequence: Number(each) }));
   let [taken, missing] = [0, 0];
   for await (const { sequence } of chosen) {
-    if (await letters[verb](sequence)) taken++;
+    if (await (verb === 'requeue' ? store.requeue(sequence) : store.removeDeadLetter(sequence)))
+      taken++;
     else {
       missing++;
       say(`There is no dead letter ${sequence}.`);
@@ -49,9 +60,9 @@ async function takeOut(
   return missing > 0 ? 1 : 0;
 }
 
-export function dead(address: string, flags: DeadFlags): Promise<number> {
-  return inspectQueue(address, flags, ({ deadLetters }) => {
-    if (flags.requeue) return takeOut(deadLetters, 'requeue', flags.requeue);
-    return flags.remove ? takeOut(deadLetters, 'remove', flags.remove) : list(deadLetters);
+export async function dead(address: string, flags: DeadFlags): Promise<number> {
+  return withStore(address, flags, await loadConfig(flags.config), true, (store) => {
+    if (flags.requeue) return takeOut(store, 'requeue', flags.requeue);
+    return flags.remove ? takeOut(store, 'remove', flags.remove) : list(store);
   });
 }

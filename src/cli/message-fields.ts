@@ -1,4 +1,5 @@
-import { fieldReader, isMeta, isRecord } from '../wire/json';
+import { isMeta } from '../core/messages/dispatcher';
+import { fieldReader, isRecord } from '../wire/json';
 import { changedNumber } from './records/changed-number';
 import { badRecord, type InputRecord, type RecordProblem } from './records/record';
 

@@ -1,7 +1,4 @@
 import type { ServeNatsOptions } from '../brokers/nats';
-import type { Inspection } from '../brokers/nats/queue/inspect';
-import { printError } from '../core/report';
-import { loadConfig } from './app';
 
 export interface NatsFlags {
   prefix?: string;
@@ -43,16 +40,4 @@ export function natsOptions(
     prefix: flags.prefix ?? configured.prefix,
     durable: configured.durable || flags.durable,
   };
-}
-
-export async function inspectQueue(
-  address: string,
-  flags: QueueFlags,
-  work: (inspection: Inspection) => Promise<number>,
-): Promise<number> {
-  const options = natsOptions(address, flags, (await loadConfig(flags.config)).nats);
-  // It names the packages, if they are missing.
-  await loadNats();
-  const { inspect } = await import('../brokers/nats/queue/inspect.js');
-  return inspect(options, printError, work);
 }

@@ -78,7 +78,7 @@ export function projectFiles(name: string, packed: string, own: Manifest): Recor
         noEmit: true,
       },
     }),
-    '.gitignore': 'node_modules/\n',
+    '.gitignore': 'node_modules/\n.pigeonhole/\n',
     'messages.ts': MESSAGES,
     'controllers/greeter.ts': CONTROLLER,
     'greeter.test.ts': TEST,

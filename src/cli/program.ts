@@ -15,6 +15,8 @@ const UNITS: Record<string, number> = { '': 1, k: 1024, m: 1024 ** 2 };
 /** One string must hold a record, and JSON.stringify must be able to write its result. */
 const MOST_BYTES = 500 * 1024 ** 2;
 
+const STORES = 'the path of a SQLite file, a postgres:// URL or nats://host:port';
+
 function wholeNumber(text: string): number {
   if (/^[1-9]\d{0,14}$/.test(text)) return Number(text);
   throw new InvalidArgumentError('Give a whole number from 1 up.');
@@ -45,6 +47,7 @@ function withAppFlags(command: Command): Command {
     .argument('<folder>', 'the folder of controllers')
     .option('--plugins <folder>', 'mount each subfolder as a plugin')
     .option('--config <file>', 'a module whose default export holds further options')
+    .option('--store <address>', `where jobs are kept: ${STORES}`)
     .option('--ignore <glob>', 'leave matching files out of the scan (repeatable)', collect);
 }
 
@@ -144,9 +147,9 @@ export function createProgram(onStatus: (status: number) => void): Command {
     .option('--meta <name=value>', 'a value of its meta (repeatable)', collect)
     .option('--header <name:value>', 'a header for WebSocket or HTTP (repeatable)', collect)
     .option('--timeout <ms>', 'how long to wait for the answer (default: 30000)', wholeNumber)
-    .option('--durable', 'queue it on NATS instead of calling')
+    .option('--durable', `queue it instead of calling. The address is then ${STORES}`)
     .option('--key <key>', 'queue it only once for this key')
-    .option('--delay <ms>', 'hold it back on the broker for this long', (text) =>
+    .option('--delay <ms>', 'hold it back for this long', (text) =>
       text === '0' ? 0 : wholeNumber(text),
     )
     .option('--group <name>', 'run it after the earlier messages of this group')
@@ -155,16 +158,16 @@ export function createProgram(onStatus: (status: number) => void): Command {
     );
 
   withNatsFlags(program.command('queue'))
-    .description('count the queued messages on NATS, for each id')
-    .argument('<url>', 'nats://host:port')
+    .description('count the jobs in a store, for each id')
+    .argument('<store>', STORES)
     .option('--json', 'print the counts as JSON')
     .action(async (url: string, flags: QueueFlags) =>
       onStatus(await (await import('./queue.js')).queue(url, flags)),
     );
 
   withNatsFlags(program.command('dead'))
-    .description('list the dead letters on NATS, or requeue or remove them')
-    .argument('<url>', 'nats://host:port')
+    .description('list the dead letters in a store, or requeue or remove them')
+    .argument('<store>', STORES)
     .option('--requeue <sequence...>', 'put these back in the queue, or "all"', sequences)
     .addOption(
       new Option('--remove <sequence...>', 'remove these for good, or "all"')

@@ -1,6 +1,8 @@
-import type { QueueCount } from '../brokers/nats/queue/census';
-import { inspectQueue, type QueueFlags } from './nats-address';
+import type { QueueCount } from '../core/jobs/store';
+import { loadConfig } from './app';
+import type { QueueFlags } from './nats-address';
 import { print } from './output';
+import { withStore } from './store-address';
 import { table } from './terminal';
 
 function tableOf(counts: QueueCount[]): string {
@@ -12,10 +14,14 @@ function tableOf(counts: QueueCount[]): string {
   return table(['ID', 'WAITING', 'DELAYED', 'RUNNING', 'DEAD', 'WORKERS'], rows);
 }
 
-export function queue(address: string, flags: QueueFlags & { json?: boolean }): Promise<number> {
-  return inspectQueue(address, flags, async (inspection) => {
-    const counts = await inspection.census();
-    await print(flags.json ? `${JSON.stringify(counts, null, 2)}\n` : tableOf(counts));
+export async function queue(
+  address: string,
+  flags: QueueFlags & { json?: boolean },
+): Promise<number> {
+  return withStore(address, flags, await loadConfig(flags.config), true, async (store) => {
+    const counts = await store.census();
+    const shown = counts.map((count) => ({ ...count, oldest: undefined }));
+    await print(flags.json ? `${JSON.stringify(shown, null, 2)}\n` : tableOf(counts));
     return 0;
   });
 }

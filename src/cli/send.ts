@@ -1,5 +1,6 @@
 import type { NatsClient } from '../brokers/nats';
 import { finishesWithin } from '../core/deadline';
+import { newJob } from '../core/jobs/new-job';
 import { respelled, type Id } from '../core/messages/id';
 import { printError } from '../core/report';
 import {
@@ -18,6 +19,7 @@ import { protocolFrom, type ProtocolFlags } from './protocol-flags';
 import { changedNumber } from './records/changed-number';
 import { resultLine } from './result-line';
 import { shownAsJson } from './shown-as-json';
+import { isSqlAddress, withStore } from './store-address';
 import { say } from './terminal';
 
 export interface SendFlags extends NatsFlags, ProtocolFlags {
@@ -141,12 +143,23 @@ export async function send(
   if (changed) say(`${changed.message}.`);
   const { key, delay, group, durable, timeout } = flags;
   const meta = pairsOf('--meta', flags.meta, '=');
-  if ((durable || flags.prefix !== undefined) && !isNats(address)) {
-    throw new Error('--durable and --prefix are for NATS: give a nats:// address.');
-  }
+  if (flags.prefix !== undefined && !isNats(address))
+    throw new Error('--prefix is for NATS: give a nats:// address.');
+  if (durable && !isNats(address) && !isSqlAddress(address))
+    throw new Error(
+      '--durable is for a store: give the path of a SQLite file, or a postgres:// or nats:// address.',
+    );
   for (const [name, value] of Object.entries({ key, delay, group })) {
     if (value !== undefined && !durable)
       throw new Error(`--${name} is for queued messages: give --durable too.`);
+  }
+  if (durable && !isNats(address)) {
+    const job = newJob(id, payload, { key, delay, group, meta: flags.meta && meta });
+    const response = await withStore(address, flags, {}, false, (store) =>
+      asResponse(Promise.resolve(job).then((each) => store.pack(each)())),
+    );
+    await print(resultLine(id, response).text);
+    return response.ok ? 0 : 1;
   }
   const lost: MessageError[] = [];
   const client = await openClient(address, flags, lost);

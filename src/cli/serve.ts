@@ -5,6 +5,7 @@ import { withApp, type AppFlags, type Config } from './app';
 import { isMqtt, listenOnMqtt } from './mqtt-address';
 import { isNats, loadNats, natsOptions, type NatsFlags } from './nats-address';
 import { protocolFrom, type ProtocolFlags } from './protocol-flags';
+import { ServedJobs } from './served-jobs';
 import type { StopSignal } from './stop-signal';
 import { say } from './terminal';
 
@@ -89,7 +90,9 @@ export function serveFolder(
 ): Promise<number> {
   if (flags.watch && flags.plugins === undefined)
     throw new Error('--watch reloads plugins: give --plugins too.');
-  const needsWorker = flags.durable || (flags.prefix !== undefined && flags.rooms === undefined);
+  const needsWorker =
+    flags.durable ||
+    (flags.prefix !== undefined && flags.rooms === undefined && !isNats(flags.store ?? ''));
   if (needsWorker && !flags.listen.some(isNats)) {
     throw new Error('--durable and --prefix are for NATS: give --listen nats://host:port too.');
   }
@@ -108,6 +111,9 @@ export function serveFolder(
       return say(heading + message.slice(message.indexOf('\n')));
     },
   };
+  const jobs = new ServedJobs();
+  const isShared =
+    flags.rooms !== undefined || flags.listen.some((each) => isNats(each) || isMqtt(each));
   const work = async (
     front: FrontController,
     config: Config,
@@ -124,6 +130,7 @@ export function serveFolder(
     const running: Running[] = [];
     try {
       if (companion) await Promise.race([companion.start(front, config), stop.received]);
+      await Promise.race([jobs.start(front), stop.received]);
       for (const address of flags.listen) {
         const server = await Promise.race([listen(front, address, flags, config), stop.received]);
         if (typeof server === 'number') return server;
@@ -135,8 +142,11 @@ export function serveFolder(
       const ended = running.map(({ url, closed }) => closed.then(() => (url === 'stdio' ? 0 : 1)));
       return await Promise.race([stop.received.then(() => 0), ...ended]);
     } finally {
-      await Promise.all([companion?.close(), ...running.map((each) => each.close())]);
+      await Promise.all([companion?.close(), jobs.close(), ...running.map((each) => each.close())]);
     }
   };
-  return withApp(companion ? undefined : folder, flags, work, pluginOptions);
+  return withApp(companion ? undefined : folder, flags, work, {
+    plugins: pluginOptions,
+    storeFor: (config) => jobs.storeFor(flags, config, isShared),
+  });
 }

@@ -59,10 +59,12 @@ export class Deadline {
     if (at >= this.#at || timeout > LONGEST_DELAY) return;
     this.#at = at;
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => {
-      this.hasPassed = true;
-      this.#pass();
-    }, timeout);
+    this.#timer = setTimeout(() => this.#expire(), timeout);
+  }
+
+  /** It passes with that of a larger close, at the latest. */
+  follow(outer: Deadline): void {
+    void outer.passed.then(() => this.#expire());
   }
 
   /** Resolves to whether `work` finished in time. */
@@ -74,6 +76,11 @@ export class Deadline {
   clear(): void {
     this.#at = -Infinity;
     clearTimeout(this.#timer);
+  }
+
+  #expire(): void {
+    this.hasPassed = true;
+    this.#pass();
   }
 }
 

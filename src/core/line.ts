@@ -18,6 +18,10 @@ export class Line<Member> {
     return this.#first?.member;
   }
 
+  list(): Member[] {
+    return [...this.#spots.keys()];
+  }
+
   add(member: Member): void {
     if (this.#spots.has(member)) return;
     const spot = { member, ahead: this.#last, behind: undefined };

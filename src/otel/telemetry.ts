@@ -1,6 +1,5 @@
 import {
   context as contexts,
-  metrics,
   propagation,
   ROOT_CONTEXT,
   SpanKind,
@@ -8,52 +7,22 @@ import {
   trace,
   type Attributes,
   type Context as TraceContext,
-  type Histogram,
-  type MeterProvider,
   type Span,
-  type UpDownCounter,
 } from '@opentelemetry/api';
 import { originOf } from '../core/dispatch/invocation/origin';
 import { OBSERVER, type Observer } from '../core/dispatch/routes/observer';
-import { entry } from '../core/entry';
 import type { MessageContext } from '../core/messages/context';
 import type { MessageError } from '../core/messages/message-error';
 import type { Hooks } from '../core/registry/hooks';
-
-const SCOPE = 'pigeonhole';
-
-/** In seconds: the conventions' boundaries, below which most messages would share one bucket. */
-const BUCKETS = [
-  0.0001, 0.0005, 0.001, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10,
-];
-
-interface Instruments {
-  durations: Histogram;
-  connections: UpDownCounter;
-}
-
-const byProvider = new WeakMap<MeterProvider, Instruments>();
-
-/** Looked up late, because a meter taken before the SDK has started stays a no-op for good. */
-function instruments(): Instruments {
-  const provider = metrics.getMeterProvider();
-  return entry(byProvider, provider, () => {
-    const meter = provider.getMeter(SCOPE);
-    const durations = meter.createHistogram('messaging.process.duration', {
-      description: 'Duration of processing operation.',
-      unit: 's',
-      advice: { explicitBucketBoundaries: BUCKETS },
-    });
-    const connections = meter.createUpDownCounter('pigeonhole.connections.open', {
-      description: 'Connections that are open.',
-      unit: '{connection}',
-    });
-    return { durations, connections };
-  });
-}
+import { censuses, instruments, SCOPE } from './meter';
 
 const observer: Observer = {
   traceMeta,
+  onStore(census) {
+    instruments();
+    censuses.add(census);
+    return () => void censuses.delete(census);
+  },
   onConnection(_, transport) {
     const [{ connections }, attributes] = [instruments(), { 'pigeonhole.transport': transport }];
     connections.add(1, attributes);

@@ -5,10 +5,6 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-export function isMeta(value: unknown): value is Record<string, string> {
-  return isRecord(value) && Object.values(value).every((each) => typeof each === 'string');
-}
-
 /** A key that is spelt as the whole path wins, as in the flat logs that use "event.name". */
 export function fieldReader(path: string): (record: unknown) => unknown {
   if (path === '.') return (record) => record;

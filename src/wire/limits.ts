@@ -1,5 +1,4 @@
-import { LONGEST_DELAY } from '../core/deadline';
-import { show } from '../core/messages/id';
+import { wholeNumbers } from '../core/limits';
 import { expectedError, type MessageError } from '../core/messages/message-error';
 
 export const DEFAULT_MESSAGE_BYTES = 1024 * 1024;
@@ -44,21 +43,11 @@ const MOST: Record<string, number> = {
   maxTotalBytes: Number.MAX_SAFE_INTEGER,
 };
 
-/** Fills in the defaults, and refuses what would quietly switch a limit off, such as `NaN`. */
 export function withLimits<Limits extends Record<keyof Limits, number>>(
   defaults: Limits,
   given: Partial<Record<keyof Limits, number | undefined>>,
 ): Limits {
-  const limits = { ...defaults };
-  for (const name of Object.keys(defaults) as (keyof Limits & string)[]) {
-    const value: number = given[name] ?? defaults[name];
-    const most = MOST[name] ?? LONGEST_DELAY;
-    if (!Number.isInteger(value) || value < 1 || value > most) {
-      throw new RangeError(`${name} is ${show(value)}: give a whole number from 1 to ${most}.`);
-    }
-    limits[name] = value as Limits[typeof name];
-  }
-  return limits;
+  return wholeNumbers(defaults, given, MOST);
 }
 
 export function tooLarge(what: string, limit: number): MessageError {

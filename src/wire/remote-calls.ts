@@ -1,7 +1,7 @@
 import { onAbort } from '../core/cancellation';
 import { checkTimeout, closeTimeout, finishesWithin, LONGEST_DELAY } from '../core/deadline';
 import { idOf } from '../core/messages/definition';
-import type { CloseOptions, DispatchOptions } from '../core/messages/dispatcher';
+import { isMeta, type CloseOptions, type DispatchOptions } from '../core/messages/dispatcher';
 import { isId } from '../core/messages/id';
 import { isMessageError } from '../core/messages/message-error';
 import {
@@ -12,7 +12,7 @@ import {
 } from '../core/messages/refusals';
 import { failure, type MessageResponse } from '../core/messages/response';
 import { describeCause } from '../core/registry/startup-error';
-import { isMeta, type Outgoing } from './json';
+import type { Outgoing } from './json';
 import { withLimits } from './limits';
 import { NumberedTable } from './numbered-table';
 

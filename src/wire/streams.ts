@@ -1,5 +1,5 @@
 import { failure, success, type MessageResponse } from '../core/messages/response';
-import type { ItemSink } from '../core/streams/item-sink';
+import { breather, type ItemSink } from '../core/streams/item-sink';
 import { isLastItem, type StreamSource } from '../core/streams/stream-reader';
 import { tooLarge } from './limits';
 
@@ -13,13 +13,6 @@ export interface StreamWindow {
 
 /** What our readers ask for. */
 export const STREAM_WINDOW: StreamWindow = { items: 256, bytes: 1024 * 1024 };
-
-/** A generator that never waits would otherwise keep the event loop to itself. */
-const ITEMS_A_TURN = 1024;
-
-function nextTurn(): Promise<void> {
-  return new Promise((resolve) => (globalThis.setImmediate ?? setTimeout)(resolve));
-}
 
 export interface ItemOutlet<Frame> {
   /** `index` counts from 0. A throw ends the stream. */
@@ -68,7 +61,7 @@ export class StreamWriter<Frame extends { length: number }> implements ItemSink 
       });
     }
     this.#send(frame);
-    return this.#count % ITEMS_A_TURN === 0 ? nextTurn() : undefined;
+    return breather(this.#count);
   }
 
   /** The reader has taken so many more items. */
@@ -173,14 +166,8 @@ export function collectItems(limit: number): ItemSink {
   return {
     write: (item) => {
       if ((bytes += leastBytes(item)) > limit) throw tooLarge('reply', limit);
-      return items.push(item) % ITEMS_A_TURN === 0 ? nextTurn() : undefined;
+      return breather(items.push(item));
     },
     end: () => items,
   };
-}
-
-/** For a message that nobody answers: the generator still runs to its end. */
-export function discardItems(): ItemSink {
-  let count = 0;
-  return { write: () => (++count % ITEMS_A_TURN === 0 ? nextTurn() : undefined) };
 }

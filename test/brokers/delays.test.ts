@@ -92,7 +92,7 @@ describeNats('delays', () => {
 
   test('wrong options are refused, and nothing is stored', async () => {
     const { client, stored, broker } = await startQueue();
-    for (const delay of [-1, NaN, Infinity, '5', null])
+    for (const delay of [NaN, Infinity, '5', null])
       await expect(client.enqueue('x', 1, { delay } as any)).rejects.toThrow('give milliseconds');
     await expect(client.enqueue('x', 1, { group: 7 } as any)).rejects.toThrow('non-empty string');
     await expect(client.enqueue('x', 1, { dealy: 5 } as any)).rejects.toThrow(

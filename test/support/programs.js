@@ -1,11 +1,20 @@
-const { existsSync } = require('node:fs');
+const { existsSync, readdirSync } = require('node:fs');
 const { delimiter, join } = require('node:path');
 
 // Debian puts nats-server and nginx in a folder that only root has on its PATH.
-const FOLDERS = [...process.env.PATH.split(delimiter), '/usr/sbin'];
+// Postgres's own programs are on nobody's.
+const POSTGRES = '/usr/lib/postgresql';
+const FOLDERS = [
+  ...process.env.PATH.split(delimiter),
+  '/usr/sbin',
+  ...(existsSync(POSTGRES) ? readdirSync(POSTGRES) : []).map((version) =>
+    join(POSTGRES, version, 'bin'),
+  ),
+];
 
 const PROGRAMS = {
   'nats-server': 'apt-get install nats-server, or brew install nats-server',
+  initdb: 'apt-get install postgresql, or brew install postgresql',
   chromium: 'apt-get install chromium',
   mosquitto: 'apt-get install mosquitto',
   mosquitto_rr: 'apt-get install mosquitto-clients',

@@ -7,9 +7,10 @@ import { failure, success, type MessageResponse } from '../../core/messages/resp
 import { isThenable } from '../../core/messages/thenable';
 import { describeCause } from '../../core/registry/startup-error';
 import { printable, throttled } from '../../core/report';
+import { discardItems } from '../../core/streams/item-sink';
 import { isDeeperThan, isLargerThan, tooDeep, tooLarge } from '../../wire/limits';
 import { responseToJson, writeOrFail } from '../../wire/plain-response';
-import { collectItems, discardItems } from '../../wire/streams';
+import { collectItems } from '../../wire/streams';
 import type { Broker } from './broker';
 import type { Levels } from './filters';
 import type { Settings } from './options';

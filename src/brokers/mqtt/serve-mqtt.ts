@@ -1,9 +1,8 @@
-import { checkTimeout, DEFAULT_CLOSE_TIMEOUT, finishesWithin } from '../../core/deadline';
+import { closeTimeout, Deadline, finishesWithin } from '../../core/deadline';
 import { backendOf, type Backend } from '../../core/dispatch/backend';
 import type { FrontController } from '../../core/dispatch/front-controller';
 import type { CloseOptions } from '../../core/messages/dispatcher';
 import { show } from '../../core/messages/id';
-import { checkOptions } from '../../core/options';
 import { warning } from '../../core/report';
 import type { ConnectionStatus } from '../../wire/remote-calls';
 import { Broker } from './broker';
@@ -80,11 +79,13 @@ export async function serveMqtt(
       await subscriptions.unsubscribe();
     }
   };
-  const drain = async (timeout: number): Promise<void> => {
+  const deadline = new Deadline();
+  const drain = async (): Promise<void> => {
     subscriptions.stopRestoring();
     const hasNoSession = settings.clientId === undefined && broker.status === 'connected';
     if (!hasNoSession) inbox.stopTaking();
-    await finishesWithin(hasNoSession ? runWhatIsOnItsWay() : inbox.idle(), timeout);
+    await deadline.isMetBy(hasNoSession ? runWhatIsOnItsWay() : inbox.idle());
+    deadline.clear();
     inbox.stopTaking();
     inbox.cancelAll();
     await broker.close();
@@ -92,16 +93,17 @@ export async function serveMqtt(
     stopListening();
   };
   let closing: Promise<void> | undefined;
-  const close = async (given: CloseOptions = {}): Promise<void> => {
-    checkOptions('close', given, ['timeout'], report);
-    const { timeout = DEFAULT_CLOSE_TIMEOUT } = given;
-    checkTimeout('timeout', timeout);
-    const callers = backend.callers((closing ??= drain(timeout)));
+  const close = async (given?: CloseOptions): Promise<void> => {
+    deadline.within(closeTimeout(given, report));
+    const callers = backend.callers((closing ??= drain()));
     // A handler that waited for the close would wait for itself.
     if (![...(await callers)].some((caller) => inbox.isRunning(caller?.signal))) await closing;
   };
   const stopFollowing = backend.onRoutesChange(() => Promise.resolve(responder.followRoutes()));
-  const stopListening = backend.onClose(() => close());
+  const stopListening = backend.onClose((outer) => {
+    deadline.follow(outer);
+    return (closing ??= drain());
+  });
 
   try {
     await broker.open();

@@ -1,3 +1,4 @@
+import { newJob } from '../../core/jobs/new-job';
 import type { Target } from '../../core/messages/definition';
 import {
   createDispatcher,
@@ -5,14 +6,17 @@ import {
   type PayloadArguments,
   type StreamingDispatcher,
 } from '../../core/messages/dispatcher';
+import type { Id } from '../../core/messages/id';
+import type { DeadLetter, EnqueueOptions } from '../../core/messages/jobs';
+import { checkOptions } from '../../core/options';
 import { reporter, throttled } from '../../core/report';
 import type { CallDefaults, ConnectionStatus } from '../../wire/remote-calls';
 import { Broker, type BrokerOptions } from './broker';
 import { Caller } from './caller';
 import { checkNatsOptions } from './options';
-import { DeadLetters, type DeadLetter } from './queue/dead-letters';
-import { checkEnqueueOptions, enqueue, type EnqueueOptions } from './queue/enqueue';
-import { Store } from './queue/store';
+import { DeadLetters } from './queue/dead-letters';
+import { packMessage } from './queue/enqueue';
+import { Publisher } from './queue/publisher';
 import { Streams, type StreamOptions } from './queue/streams';
 
 export interface ConnectNatsOptions extends BrokerOptions, CallDefaults {
@@ -22,13 +26,17 @@ export interface ConnectNatsOptions extends BrokerOptions, CallDefaults {
   onError?: ((error: unknown) => unknown) | undefined;
 }
 
+const ENQUEUE_OPTIONS = ['key', 'delay', 'group', 'meta', 'signal'] as const;
+
+type NatsEnqueueOptions = Pick<EnqueueOptions, (typeof ENQUEUE_OPTIONS)[number]>;
+
 /** A `Dispatcher` whose handlers run on the workers of a NATS broker. */
 export interface NatsClient extends StreamingDispatcher {
   readonly status: ConnectionStatus;
   /** Resolves once the broker has stored the message, and rejects with a `MessageError` otherwise. */
   enqueue<T extends Target>(
     id: T,
-    ...rest: PayloadArguments<T, [options?: EnqueueOptions]>
+    ...rest: PayloadArguments<T, [options?: NatsEnqueueOptions]>
   ): Promise<{ sequence: number; duplicate: boolean }>;
   /** The dead letters, oldest first. */
   deadLetters(): AsyncIterable<DeadLetter>;
@@ -52,39 +60,44 @@ export async function connectNats(options: ConnectNatsOptions = {}): Promise<Nat
   // Here `timeout` is that of a call, not NATS's for connecting.
   const broker = await Broker.open({ ...options, timeout: undefined }, report);
   let caller: Caller | undefined;
-  let store: Store | undefined;
+  let publisher: Publisher | undefined;
   try {
     const { durable } = options;
     caller = new Caller(broker, options);
-    if (durable) store = new Store(await Streams.open(broker, durable === true ? {} : durable));
+    if (durable)
+      publisher = new Publisher(await Streams.open(broker, durable === true ? {} : durable));
     await broker.confirmStart();
   } catch (error) {
     await caller?.close();
     await broker.close();
     throw error;
   }
-  return clientOf(broker, caller, store);
+  return clientOf(broker, caller, publisher);
 }
 
-function clientOf(broker: Broker, caller: Caller, store: Store | undefined): NatsClient {
-  const durably = (): Store => {
-    if (store) return store;
+function clientOf(broker: Broker, caller: Caller, publisher: Publisher | undefined): NatsClient {
+  const durably = (): Publisher => {
+    if (publisher) return publisher;
     throw new TypeError('This client is not durable: give connectNats the option durable: true.');
   };
   const warn = throttled(broker.report);
   const sendJob = async (
     id: unknown,
     payload?: unknown,
-    given?: EnqueueOptions,
+    given?: NatsEnqueueOptions,
   ): Promise<unknown> => {
     const target = durably();
-    checkEnqueueOptions(given, (error) => warn('enqueue', () => error as Error));
+    checkOptions('enqueue', given, ENQUEUE_OPTIONS, (error) =>
+      warn('enqueue', () => error as Error),
+    );
+    const { key, group, delay } = given ?? {};
+    const job = newJob(id as Id, payload, { key, group, delay });
     const response = await caller.perform(
       'store the message',
       id,
       payload,
       given,
-      (message, timeout) => enqueue(target, message, given ?? {}, timeout),
+      (message, timeout) => packMessage(target, { ...job, ...message }, timeout)(),
     );
     return response.unwrap();
   };

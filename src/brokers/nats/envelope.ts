@@ -1,15 +1,10 @@
 import type { Msg } from '@nats-io/transport-node';
+import { isMeta } from '../../core/messages/dispatcher';
 import { isId, show } from '../../core/messages/id';
+import type { JobInfo } from '../../core/messages/jobs';
 import { expectedError, type MessageError } from '../../core/messages/message-error';
 import { failure, type MessageResponse } from '../../core/messages/response';
-import {
-  decodeUtf8,
-  messageFields,
-  payloadJson,
-  isMeta,
-  isRecord,
-  type Outgoing,
-} from '../../wire/json';
+import { decodeUtf8, isRecord, messageFields, payloadJson, type Outgoing } from '../../wire/json';
 import { isDeeperThan, tooDeep } from '../../wire/limits';
 import { responseFromJson } from '../../wire/plain-response';
 import type { Broker } from './broker';
@@ -35,10 +30,14 @@ function fieldsOf(broker: Broker, message: Outgoing): string {
 }
 
 /** All travels in the body, where any text is safe, as it is not in a subject or a header. */
-export function envelopeOf(broker: Broker, message: Outgoing, group?: string): Buffer {
+export function envelopeOf(
+  broker: Broker,
+  message: Outgoing,
+  queued?: Pick<JobInfo, 'group' | 'key'>,
+): Buffer {
   const fields = fieldsOf(broker, message);
-  const groupField = group === undefined ? '' : `,"group":${JSON.stringify(group)}`;
-  return Buffer.from(`{"v":${FORMAT_VERSION},${fields}${groupField}}`);
+  const more = queued ? JSON.stringify(queued).slice(1, -1) : '';
+  return Buffer.from(`{"v":${FORMAT_VERSION},${fields}${more && `,${more}`}}`);
 }
 
 export function streamEnvelopeOf(
@@ -69,6 +68,7 @@ export type Opened =
   | {
       message: Outgoing;
       group: string | undefined;
+      key: string | undefined;
       stream: StreamRequest | undefined;
       error?: undefined;
     }
@@ -80,7 +80,7 @@ export function openEnvelope(bytes: Uint8Array, maxDepth?: number): Opened {
   });
   const envelope = jsonIn(bytes);
   if (!isRecord(envelope)) return unreadable('it is not a JSON object in UTF-8');
-  const { v, id, payload, meta, group } = envelope;
+  const { v, id, payload, meta, group, key } = envelope;
   const stream = v === STREAM_VERSION && isRecord(envelope.stream) ? envelope.stream : undefined;
   if (v !== FORMAT_VERSION && !stream) {
     return unreadable(`its format version is ${show(v)}, and this release reads ${FORMAT_VERSION}`);
@@ -92,6 +92,7 @@ export function openEnvelope(bytes: Uint8Array, maxDepth?: number): Opened {
   return {
     message: { id, payload, meta },
     group: typeof group === 'string' ? group : undefined,
+    key: typeof key === 'string' ? key : undefined,
     stream,
   };
 }

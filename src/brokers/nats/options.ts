@@ -1,4 +1,5 @@
 import type { NodeConnectionOptions } from '@nats-io/transport-node';
+import { WORK_DEFAULTS } from '../../core/jobs/worker';
 import { show } from '../../core/messages/id';
 import { checkOptions } from '../../core/options';
 
@@ -42,10 +43,17 @@ const OPTIONS = [
   ...CLIENT_OPTIONS,
 ];
 
-const DURABLE_OPTIONS = [
-  ...['concurrency', 'maxAttempts', 'ackWait', 'delay', 'maxDelay'],
-  ...['replicas', 'maxBytes', 'domain'],
-];
+const STREAM_OPTIONS = ['replicas', 'maxBytes', 'domain'];
+const DURABLE_OPTIONS = [...Object.keys(WORK_DEFAULTS), ...STREAM_OPTIONS];
+
+export function checkNatsStoreOptions(options: object, report: (error: unknown) => void): void {
+  checkOptions(
+    'natsStore',
+    options,
+    ['connection', 'prefix', 'onStatus', ...STREAM_OPTIONS, ...CLIENT_OPTIONS],
+    report,
+  );
+}
 
 export function checkNatsOptions(
   owner: string,

@@ -1,19 +1,21 @@
-import { checkTimeout, DEFAULT_CLOSE_TIMEOUT, finishesWithin } from '../../core/deadline';
+import { closeTimeout, Deadline, finishesWithin } from '../../core/deadline';
 import { backendOf } from '../../core/dispatch/backend';
 import type { FrontController } from '../../core/dispatch/front-controller';
+import type { Store } from '../../core/jobs/store';
+import { Worker, workLimits } from '../../core/jobs/worker';
 import type { CloseOptions } from '../../core/messages/dispatcher';
+import type { WorkOptions } from '../../core/messages/jobs';
 import type { Optional } from '../../core/options';
 import { DEFAULT_DEPTH, withLimits } from '../../wire/limits';
 import type { ConnectionStatus } from '../../wire/remote-calls';
 import { Broker, type BrokerOptions } from './broker';
 import { checkNatsOptions } from './options';
-import { DEFAULT_JOB_LIMITS, type JobLimits } from './queue/job-runner';
-import { openWorkerStreams, QueueWorker } from './queue/queue-worker';
-import type { StreamOptions, Streams } from './queue/streams';
+import { Streams, type StreamOptions } from './queue/streams';
+import { NatsSupply } from './queue/supply';
 import { Responder, type ResponderLimits } from './responder';
 import { Subscriptions, type EventOptions } from './subscriptions';
 
-type DurableOptions = Optional<JobLimits> & StreamOptions;
+type DurableOptions = WorkOptions & StreamOptions;
 
 export interface ServeNatsOptions extends BrokerOptions, EventOptions, Optional<ResponderLimits> {
   /** Also runs the messages that clients `enqueue`. */
@@ -46,11 +48,11 @@ export async function serveNats(
     { maxInFlight: 1024, maxStreams: 1024, maxDepth: DEFAULT_DEPTH },
     options,
   );
-  const jobLimits = { ...withLimits(DEFAULT_JOB_LIMITS, durable ?? {}), maxDepth: limits.maxDepth };
+  const jobLimits = workLimits(durable ?? {});
   const broker = await Broker.open(options, backend.report);
   let streams: Streams | undefined;
   try {
-    streams = durable && (await openWorkerStreams(broker, durable));
+    streams = durable && (await Streams.open(broker, durable));
   } catch (error) {
     await broker.close();
     throw error;
@@ -60,44 +62,46 @@ export async function serveNats(
     await broker.close();
     return { status: 'closed', close: () => Promise.resolve() };
   }
-  const queue = streams && new QueueWorker(backend, streams, jobLimits);
+  const queue = streams && new Worker(backend, jobLimits);
   const responder = new Responder(backend, broker, limits);
   const subscriptions = new Subscriptions(broker, responder, options);
   broker.isBusy = (): boolean => responder.isBusy;
-  const followRoutes = async (): Promise<void> => {
-    const routes = backend.registrations();
-    const ids = routes.filter(({ info }) => !info.listener).map(({ info }) => info.id);
-    await Promise.all([queue?.setIds(ids), subscriptions.follow(routes)]);
-  };
+  const followRoutes = (): Promise<void> => subscriptions.follow(backend.registrations());
 
-  const drain = async (timeout: number): Promise<void> => {
+  const deadline = new Deadline();
+  const drain = async (): Promise<void> => {
     stopFollowing();
+    const jobsEnded = queue?.closeBy(deadline);
     const drained = Promise.all([
-      queue?.drain(),
+      jobsEnded,
       subscriptions.follow([]).then(() => responder.drain()),
     ]);
-    if (!(await finishesWithin(drained, timeout))) {
+    if (!(await deadline.isMetBy(drained))) {
       responder.cancelAll();
-      queue?.cancelAll();
-      await finishesWithin(drained, CANCEL_MILLISECONDS);
+      await Promise.all([jobsEnded, finishesWithin(drained, CANCEL_MILLISECONDS)]);
     }
+    deadline.clear();
     await subscriptions.follow(undefined);
     await broker.close();
     stopListening();
   };
   let closing: Promise<void> | undefined;
-  const close = async ({ timeout = DEFAULT_CLOSE_TIMEOUT }: CloseOptions = {}): Promise<void> => {
-    checkTimeout('timeout', timeout);
-    await (closing ??= drain(timeout));
+  const close = async (given?: CloseOptions): Promise<void> => {
+    deadline.within(closeTimeout(given, backend.report));
+    await (closing ??= drain());
   };
   const stopFollowing = backend.onRoutesChange(() =>
-    followRoutes().catch((error: unknown) => broker.complain('take queued messages', error)),
+    followRoutes().catch((error: unknown) => broker.complain('take messages', error)),
   );
-  // A worker that stayed would refuse what the others could handle, and use up its attempts.
-  const stopListening = backend.onClose(close);
+  // A worker that stayed would refuse what the others could handle.
+  const stopListening = backend.onClose((outer) => {
+    deadline.follow(outer);
+    return (closing ??= drain());
+  });
+  const supply: Store['supply'] = (taker, terms) =>
+    NatsSupply.open(streams as Streams, taker, terms, limits.maxDepth);
   try {
-    await followRoutes();
-    if (queue) await broker.settle(() => queue.findLanes());
+    await Promise.all([followRoutes(), queue?.start({ supply })]);
     await broker.confirmStart();
   } catch (error) {
     if (!closing) {

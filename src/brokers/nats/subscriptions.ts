@@ -1,6 +1,6 @@
 import type { Msg, Subscription } from '@nats-io/transport-node';
-import { isConnectionEvent } from '../../core/messages/connection';
 import { idOf, type Target } from '../../core/messages/definition';
+import { isOwnEvent } from '../../core/messages/own-events';
 import type { Registration } from '../../core/registry/registry';
 import type { Broker } from './broker';
 import { Namesakes } from './namesakes';
@@ -81,7 +81,7 @@ export class Subscriptions {
     ];
     const listeners = new Map<string, string[]>();
     for (const { id, listener, controller, method } of routes.map(({ info }) => info)) {
-      if (listener && isConnectionEvent(id)) continue;
+      if (listener && isOwnEvent(id)) continue;
       if (listener)
         listeners.set(String(id), [
           ...(listeners.get(String(id)) ?? []),

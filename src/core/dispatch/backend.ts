@@ -1,4 +1,6 @@
+import type { Deadline } from '../deadline';
 import { show, type Id } from '../messages/id';
+import type { DeadLetter } from '../messages/jobs';
 import type { MessageResponse } from '../messages/response';
 import type { Registration } from '../registry/registry';
 import type { Report } from '../report';
@@ -23,6 +25,8 @@ export interface Backend {
     delivery: Delivery,
     isAccepted?: boolean,
   ): Promise<MessageResponse[]>;
+  /** Publishes `JobDied`, which `publish` does not. */
+  announce(letter: DeadLetter): Promise<unknown>;
   /** Every handler and listener. */
   registrations(): Registration[];
   hasListeners(id: Id): boolean;
@@ -35,7 +39,7 @@ export interface Backend {
   /** A mount waits for these listeners. Returns a function that removes this one. */
   onRoutesChange(listener: () => Promise<void>): () => void;
   /** A close tells these first, and waits for them. Returns a function that removes this one. */
-  onClose(listener: () => unknown): () => void;
+  onClose(listener: (deadline: Deadline) => unknown): () => void;
 }
 
 /** A `Symbol.for` key, because the front controller may come from another copy of this package. */

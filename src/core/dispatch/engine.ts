@@ -1,7 +1,13 @@
 import { closeTimeout } from '../deadline';
+import { FrontJobs } from '../jobs/front-jobs';
+import { StoreSlot } from '../jobs/store-slot';
+import type { StoreSource } from '../jobs/store-source';
 import type { CloseOptions } from '../messages/dispatcher';
+import { JobDied, type Jobs } from '../messages/jobs';
 import type { Rooms } from '../messages/rooms';
 import { PolicyBuilder } from '../policies/policy-builder';
+import { heed } from '../registry/findings';
+import type { Class, HooksSource } from '../registry/hooks';
 import { reporter, type OnError, type Report } from '../report';
 import { roomsOver } from '../rooms/all-rooms';
 import { LocalRooms } from '../rooms/local-rooms';
@@ -16,6 +22,7 @@ import { Router } from './router';
 import { Mounts } from './routes/mounts';
 import { RouteTable } from './routes/route-table';
 import { Shutdown } from './shutdown';
+import { StoreObservers } from './store-observers';
 
 /** The parts behind one front controller. */
 export interface Engine {
@@ -24,7 +31,10 @@ export interface Engine {
   readonly router: Router;
   readonly mounts: Mounts;
   readonly rooms: Rooms;
+  readonly jobs: Jobs;
   readonly backend: Backend;
+  /** Opens the store and mounts what `create` was given. If that fails, nothing stays open. */
+  start(controllers: readonly Class[], hooks: readonly HooksSource[]): Promise<void>;
   close(options: CloseOptions | undefined): Promise<void>;
 }
 
@@ -32,10 +42,11 @@ interface EngineOptions {
   resolve?: Resolve | undefined;
   fallback?: Method | undefined;
   onError?: OnError | undefined;
+  store?: StoreSource | undefined;
 }
 
 /** Makes the parts and gives each what it needs. None of them knows the whole. */
-export function assemble({ resolve, fallback, onError }: EngineOptions): Engine {
+export function assemble({ resolve, fallback, onError, store }: EngineOptions): Engine {
   const report = reporter(onError);
   const table = new RouteTable(fallback);
   const gate = new Gate();
@@ -43,26 +54,24 @@ export function assemble({ resolve, fallback, onError }: EngineOptions): Engine 
   const localRooms = new LocalRooms();
   const rooms = roomsOver(localRooms, report);
   const lifecycle = new Lifecycle(resolve, report);
+  const slot = new StoreSlot(store, report);
+  const storeObservers = new StoreObservers(slot);
   const mounts = new Mounts(table, gate, running, {
     lifecycle,
     policies: new PolicyBuilder(),
+    store: slot,
     report,
   });
-  const shutdown = new Shutdown(gate, running, mounts);
+  const shutdown = new Shutdown(gate, running, mounts, () => {
+    storeObservers.follow([]);
+    return jobs.close();
+  });
   const close = async (
     options: CloseOptions | undefined,
     caller?: RunningMessage,
   ): Promise<void> => {
     await shutdown.close(closeTimeout(options, report), caller);
   };
-  const router: Router = new Router(table, gate, {
-    report,
-    rooms,
-    running,
-    dispatcherFor: (sender) =>
-      nestedDispatcher(sender, router, (options) => close(options, sender.running)),
-  });
-
   const remote = (delivery: Delivery): Delivery => ((delivery.isRemote = true), delivery);
   const backend: Backend = {
     report,
@@ -77,6 +86,7 @@ export function assemble({ resolve, fallback, onError }: EngineOptions): Engine 
       router.dispatch(id, payload, remote(delivery), isAccepted),
     publish: (id, payload, delivery, isAccepted) =>
       router.publish(id, payload, remote(delivery), isAccepted),
+    announce: (letter) => router.publish(JobDied, letter, undefined, true),
     registrations: () => table.registrations(),
     hasListeners: (id) => table.hasListeners(id),
     isMounted: (plugin) => mounts.has(plugin),
@@ -85,5 +95,31 @@ export function assemble({ resolve, fallback, onError }: EngineOptions): Engine 
     onRoutesChange: (listener) => mounts.onRoutesChange(listener),
     onClose: (listener) => shutdown.onClose(listener),
   };
-  return { report, table, router, mounts, rooms, backend, close };
+  const jobs: FrontJobs = new FrontJobs(slot, backend, {
+    report,
+    inputOf: (id) => table.handlerOf(id)?.input,
+    traceMeta: () => table.observers.map((each) => each.traceMeta?.() ?? {}),
+  });
+  const router: Router = new Router(table, gate, {
+    report,
+    rooms,
+    jobs: jobs.ofContext,
+    running,
+    dispatcherFor: (sender) =>
+      nestedDispatcher(sender, router, (options) => close(options, sender.running)),
+  });
+
+  if (store) mounts.onRoutesChange(() => Promise.resolve(storeObservers.follow(table.observers)));
+
+  const start: Engine['start'] = async (controllers, hooks) => {
+    try {
+      if (store) heed({ problems: await slot.openAtStart(), warnings: [] }, report);
+      await mounts.mount(undefined, controllers, hooks, 0);
+    } catch (error) {
+      await slot.close();
+      throw error;
+    }
+    table.build();
+  };
+  return { report, table, router, mounts, rooms, jobs: jobs.ofFront, backend, start, close };
 }

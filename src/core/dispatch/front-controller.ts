@@ -1,4 +1,5 @@
 import { closeTimeout } from '../deadline';
+import { isStoreSource, type StoreSource } from '../jobs/store-source';
 import type { Connection } from '../messages/connection';
 import type { MessageContext, RouteInfo, Session } from '../messages/context';
 import type { ItemOf, ResultOf, Target } from '../messages/definition';
@@ -14,6 +15,7 @@ import {
   type StreamingDispatcher,
 } from '../messages/dispatcher';
 import { show } from '../messages/id';
+import type { Jobs } from '../messages/jobs';
 import type { MessageResponse } from '../messages/response';
 import type { Rooms } from '../messages/rooms';
 import { checkCallOptions, warnOnce } from '../options';
@@ -40,6 +42,8 @@ export interface FrontControllerOptions {
   fallback?: ((payload: unknown, context: MessageContext) => unknown) | undefined;
   /** Receives each unexpected error, as it was thrown. Default: prints it on standard error. */
   onError?: OnError | undefined;
+  /** Where jobs are kept: what `sqliteStore`, `postgresStore` or `natsStore` gives. */
+  store?: StoreSource | undefined;
 }
 
 /** In process, the caller may also speak for a connection: in a test or a transport of its own. */
@@ -50,7 +54,7 @@ interface LocalOptions extends DispatchOptions {
   attempt?: number | undefined;
 }
 
-const OPTIONS = ['controllers', 'hooks', 'resolve', 'fallback', 'onError'];
+const OPTIONS = ['controllers', 'hooks', 'resolve', 'fallback', 'onError', 'store'];
 const CALL_OPTIONS = ['meta', 'signal', 'session', 'connection', 'attempt'];
 const BAD_ATTEMPT = 'The option attempt is no whole number from 1 up, so it is taken as 1.';
 
@@ -76,16 +80,27 @@ export class FrontController implements StreamingDispatcher {
         message: `${name} is ${show(options[name])}.`,
         remedy: 'Give a function.',
       }));
+    if (options?.store !== undefined && !isStoreSource(options.store)) {
+      const remedy = 'Give what sqliteStore, postgresStore or natsStore returns.';
+      mistakes.push({
+        message: `store is ${typeof options.store === 'string' ? 'text' : show(options.store)}.`,
+        remedy,
+      });
+    }
     const front = new FrontController(mistakes.length > 0 ? { controllers: [] } : { ...options });
     front.#heed(undefined, [...mistakes, ...optionMistakes('create', options, OPTIONS)]);
-    await front.#engine.mounts.mount(undefined, options?.controllers, options?.hooks ?? [], 0);
-    front.#engine.table.build();
+    await front.#engine.start(options?.controllers, options?.hooks ?? []);
     return front;
   }
 
   /** The connections of every server of this front controller, in groups. */
   get rooms(): Rooms {
     return this.#engine.rooms;
+  }
+
+  /** The jobs in its store. */
+  get jobs(): Jobs {
+    return this.#engine.jobs;
   }
 
   dispatch<T extends Target>(

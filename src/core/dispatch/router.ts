@@ -1,6 +1,7 @@
 import { isConnectionEvent } from '../messages/connection';
 import { idOf } from '../messages/definition';
 import { isId, show, type Id } from '../messages/id';
+import { JobDied } from '../messages/jobs';
 import { dispatcherClosed, invalidId } from '../messages/refusals';
 import type { MessageResponse } from '../messages/response';
 import type { Gate } from './invocation/gate';
@@ -48,6 +49,7 @@ export class Router {
     if (!isId(id)) return [invalidId(id)];
     // Only a connection speaks of its own start and end.
     if (delivery?.isRemote && !delivery.connection && isConnectionEvent(id)) return [];
+    if (delivery?.isRemote && id === JobDied.id) return [];
     const turns = this.#table
       .listeners(id)
       .filter((route) => !(route.info?.internal && delivery?.client))

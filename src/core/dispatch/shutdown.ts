@@ -15,21 +15,28 @@ export class Shutdown {
   readonly #gate: Gate;
   readonly #running: RunningMessages;
   readonly #plugins: Plugins;
+  readonly #closeStore: () => Promise<void>;
   readonly #callers: CloseCallers;
-  readonly #listeners = new Set<() => unknown>();
+  readonly #listeners = new Set<(deadline: Deadline) => unknown>();
   /** Two handlers that both await the close must not wait for each other. */
   readonly #awaiting = new Set<RunningMessage>();
   readonly #deadline = new Deadline();
   #closing: Promise<void> | undefined;
 
-  constructor(gate: Gate, running: RunningMessages, plugins: Plugins) {
+  constructor(
+    gate: Gate,
+    running: RunningMessages,
+    plugins: Plugins,
+    closeStore: () => Promise<void>,
+  ) {
     this.#gate = gate;
     this.#running = running;
     this.#plugins = plugins;
+    this.#closeStore = closeStore;
     this.#callers = new CloseCallers(running);
   }
 
-  onClose(listener: () => unknown): () => void {
+  onClose(listener: (deadline: Deadline) => unknown): () => void {
     this.#listeners.add(listener);
     return () => void this.#listeners.delete(listener);
   }
@@ -61,7 +68,7 @@ export class Shutdown {
   /** Past the deadline, what still runs is aborted, and its instances are disposed when it ends. */
   async #drain(): Promise<void> {
     this.#gate.drain();
-    const leaving = [...this.#listeners].map((listener) => listener());
+    const leaving = [...this.#listeners].map((listener) => listener(this.#deadline));
     const drained = Promise.allSettled([this.#plugins.settled(), ...leaving]).then(() =>
       this.#running.idle(),
     );
@@ -73,5 +80,6 @@ export class Shutdown {
     }
     await this.#plugins.retireAll();
     if (isDrained) await this.#plugins.retired();
+    await this.#closeStore();
   }
 }

@@ -2,6 +2,7 @@ import type { Connection } from './connection';
 import type { Target } from './definition';
 import type { PayloadArguments, StreamingDispatcher } from './dispatcher';
 import type { Id } from './id';
+import type { ContextJobs, JobInfo } from './jobs';
 import type { Rooms } from './rooms';
 
 /** How long a controller lives: the whole run, one message or one connection. */
@@ -66,7 +67,11 @@ export interface MessageContext<Payload = unknown> {
 }
 
 /** The members of `Context` that `MessageContext` lacks. Each new one goes here. */
-type Additions = Record<never, never>;
+interface Additions {
+  readonly jobs: ContextJobs;
+  /** Set in a queued message. */
+  readonly job: JobInfo | undefined;
+}
 
 /**
  * The context as a handler gets it: a `MessageContext`, and whatever has been added since. Only

@@ -9,6 +9,11 @@ export interface DispatchOptions {
   signal?: AbortSignal | undefined;
 }
 
+export function isMeta(value: unknown): value is Record<string, string> {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return false;
+  return Object.values(value).every((each) => typeof each === 'string');
+}
+
 export interface DispatchAllOptions extends DispatchOptions {
   /** How many messages run at once. The default is 1: each waits for the one before. */
   concurrency?: number | undefined;

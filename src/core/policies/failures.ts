@@ -24,14 +24,14 @@ export function policyFailure(error: unknown, attempt: Attempt): MessageResponse
   try {
     stopIfTimeout(error, attempt);
     if (isTimeout(error)) refusal = attempt.stopped;
-    else if ((error as Flags)?.isBrokenCircuitError) {
-      refusal = expectedError(
-        'UNAVAILABLE',
-        'The handler has been failing, so its breaker is open',
+    else if ((error as Flags)?.isBrokenCircuitError)
+      return attempt.turnAway(
+        expectedError('UNAVAILABLE', 'The handler has been failing, so its breaker is open'),
       );
-    } else if ((error as Flags)?.isBulkheadRejectedError) {
-      refusal = expectedError('OVERLOADED', 'The handler is taking all the messages that it may');
-    }
+    else if ((error as Flags)?.isBulkheadRejectedError)
+      return attempt.turnAway(
+        expectedError('OVERLOADED', 'The handler is taking all the messages that it may'),
+      );
   } catch {
     // A value that throws when it is looked at is reported as it is.
   }

@@ -1,6 +1,6 @@
 import type { Cancellation } from '../cancellation';
 import type { Connection } from '../messages/connection';
-import type { MessageContext } from '../messages/context';
+import type { Context } from '../messages/context';
 import type { MessageError } from '../messages/message-error';
 import type { MessageResponse } from '../messages/response';
 import { decorator, type ClassOrMethodDecorator } from '../registry/both-modes';
@@ -11,7 +11,7 @@ import type { PauseWatcher } from '../streams/pump';
 /** All that a policy may know of a message, and do with it. */
 export interface Attempt {
   /** For users' functions. */
-  readonly context: MessageContext;
+  readonly context: Context;
   readonly delivery: Arrival | undefined;
   /** What this was forked from, or else the message that sent this one. */
   readonly parent: Attempt | undefined;
@@ -32,6 +32,11 @@ export interface Attempt {
   drop(result: unknown): void;
   /** Follows the items, should the handler give a stream. Forks inherit the watcher. */
   watchPauses(watcher: PauseWatcher): void;
+  /** The response to a message that a limit keeps from its handler. That costs a job no attempt. */
+  turnAway(
+    error: MessageError,
+    until?: { retryAfter: number; isForAll: boolean },
+  ): MessageResponse<never>;
   /** Tells `onError`. */
   report(error: unknown): void;
   /** Turns whatever was thrown into a response, and reports what was not expected. */

@@ -1,7 +1,7 @@
 import { entry } from '../entry';
 import { isConnectionEvent } from '../messages/connection';
 import { show } from '../messages/id';
-import { failure } from '../messages/response';
+import { expectedError } from '../messages/message-error';
 import { checkOptions } from '../options';
 import type { ClassOrMethodDecorator } from '../registry/both-modes';
 import type { PolicyRecord } from '../registry/declaration';
@@ -66,7 +66,8 @@ export function withRateLimit(
     const retryAfter = windows.take(key ? shortened(keyOf(key, attempt)) : senderOf(attempt));
     if (retryAfter === 0) return next(attempt);
     const problem = `The limit is ${limit} in ${per} ms: try again in ${retryAfter} ms`;
-    return failure('OVERLOADED', problem, { limit, retryAfter });
+    const error = expectedError('OVERLOADED', problem, { limit, retryAfter });
+    return attempt.turnAway(error, { retryAfter, isForAll: !key });
   };
 }
 

@@ -1,6 +1,7 @@
 import { entry } from '../entry';
 import { isConnectionEvent } from '../messages/connection';
 import { show } from '../messages/id';
+import { expectedError } from '../messages/message-error';
 import { failure } from '../messages/response';
 import { isThenable } from '../messages/thenable';
 import type { ClassOrMethodDecorator } from '../registry/both-modes';
@@ -87,7 +88,7 @@ function inTurn(lock: KeyLock, attempt: Attempt, next: Call): unknown {
   if (lock.take(claim)) return holding(lock, claim, next);
   if (lock.waiting >= MOST_WAITING && !isConnectionEvent(attempt.context.id)) {
     const problem = `${MOST_WAITING} messages are already waiting for their turn at this key`;
-    return failure('OVERLOADED', problem, { limit: MOST_WAITING });
+    return attempt.turnAway(expectedError('OVERLOADED', problem, { limit: MOST_WAITING }));
   }
   const turn = lock.wait(claim);
   attempt.stopping.listen(() => lock.withdraw(claim));

@@ -24,6 +24,20 @@ export interface PolicyRecord {
   readonly name: string;
 }
 
+export interface JobRecord {
+  /** Failures of one job before it is dead. The default is its worker's. */
+  readonly maxAttempts?: number | undefined;
+  /** Jobs of this id that run at once, across all workers. */
+  readonly concurrency?: number | undefined;
+  /** Jobs of this id that start in any stretch of `per` milliseconds, across all workers. */
+  readonly rate?: { readonly limit: number; readonly per: number } | undefined;
+}
+
+export interface ScheduleRecord {
+  readonly cron: string;
+  readonly zone: string;
+}
+
 /** What the decorators of one class or one method said, top to bottom as written. */
 export interface Annotations {
   routes: { target: unknown; listener: boolean; order: number }[];
@@ -32,6 +46,8 @@ export interface Annotations {
   policies: PolicyRecord[];
   mistakes: Mistake[];
   isInternal?: boolean | undefined;
+  job?: JobRecord | undefined;
+  schedule?: ScheduleRecord | undefined;
 }
 
 /**

@@ -14,7 +14,7 @@ import {
 } from './both-modes';
 import { optionMistakes } from './checks';
 import type { Mistake } from './declaration';
-import type { HooksSource } from './hooks';
+import type { Hooks, HooksSource } from './hooks';
 
 const SCOPES: readonly unknown[] = ['singleton', 'request', 'session'] satisfies Scope[];
 
@@ -142,13 +142,15 @@ export function Use(...hooks: HooksSource[]): ClassOrMethodDecorator {
   return hookDecorator('Use', hooks);
 }
 
+type Next = () => Promise<MessageResponse>;
+
 /** Short for `@Use({ around })`. */
-export function Around(
-  // As a method, like that of `Hooks`, so that it may take a context with a narrower payload.
-  around: {
-    around(context: Context, next: () => Promise<MessageResponse>): Awaitable<MessageResponse>;
-  }['around'],
-): ClassOrMethodDecorator {
+export function Around<Payload>(
+  around: (context: Context<Payload>, next: Next) => Awaitable<MessageResponse>,
+): ClassOrMethodDecorator;
+// As `Hooks` has it: a method, which may take a context with fields of the user's.
+export function Around(around: NonNullable<Hooks['around']>): ClassOrMethodDecorator;
+export function Around(around: unknown): ClassOrMethodDecorator {
   return hookDecorator('Around', [{ around }]);
 }
 

@@ -1,8 +1,8 @@
 import type { Branded } from '../messages/brand';
-import { isConnectionEvent } from '../messages/connection';
 import type { RouteInfo } from '../messages/context';
 import { idOf, isDefinition } from '../messages/definition';
 import { canonical, isId, show, type Id } from '../messages/id';
+import { isOwnEvent } from '../messages/own-events';
 import { isSchema, type Schema } from '../messages/schema';
 import type { Awaitable } from '../messages/thenable';
 import { mistakesIn } from './checks';
@@ -12,7 +12,9 @@ import {
   ownDeclaration,
   type Annotations,
   type Declaration,
+  type JobRecord,
   type PolicyRecord,
+  type ScheduleRecord,
 } from './declaration';
 import { record, type Findings } from './findings';
 import type { Class, HooksSource } from './hooks';
@@ -33,12 +35,16 @@ export interface Registration {
   order: number;
   schemas: Schema[];
   rules: Rule[];
+  /** The first of `schemas`, if it is the definition's. */
+  input: Schema | undefined;
   output: Schema | undefined;
   item: Schema | undefined;
   classHooks: HooksSource[];
   methodHooks: HooksSource[];
   /** The outermost first. */
   policies: PolicyRecord[];
+  job: JobRecord | undefined;
+  schedule: ScheduleRecord | undefined;
 }
 
 export interface Registry extends Findings {
@@ -130,6 +136,16 @@ function readController(value: unknown, plugin: string | undefined, registry: Re
       const message = 'The method has hooks, validation or policies, but no id, so they never run.';
       mistakes.push({ message, remedy: 'Add @MessageId or @MessageListener.' });
     }
+    if (
+      (annotations.job ?? annotations.schedule) &&
+      annotations.routes.some(({ listener }) => listener)
+    ) {
+      const message = '@Job and @Schedule are for a handler, and this is a listener.';
+      mistakes.push({
+        message,
+        remedy: 'Move the work to a @MessageId, and have the listener enqueue it.',
+      });
+    }
     if (mistakes.length > 0) record(registry, { ...place, method }, mistakes);
 
     const validators = joined(shared.validators, annotations.validators);
@@ -142,8 +158,7 @@ function readController(value: unknown, plugin: string | undefined, registry: Re
       if (listener) info.listener = true;
       else if ((definition && 'item' in definition) || isGenerator(type, member))
         info.stream = true;
-      if (shared.isInternal || annotations.isInternal || isConnectionEvent(id))
-        info.internal = true;
+      if (shared.isInternal || annotations.isInternal || isOwnEvent(id)) info.internal = true;
       if (plugin !== undefined) info.plugin = plugin;
       const checks = definition?.input ? [definition.input, ...validators] : validators;
       registry.registrations.push({
@@ -153,11 +168,14 @@ function readController(value: unknown, plugin: string | undefined, registry: Re
         order,
         schemas: checks.length === 0 ? NONE : checks.filter(isSchema),
         rules: validators.length === 0 ? NONE : validators.filter(isRule),
+        input: definition?.input,
         output: listener ? undefined : definition?.output,
         item: listener ? undefined : definition?.item,
         classHooks: shared.hooks as HooksSource[],
         methodHooks: annotations.hooks as HooksSource[],
         policies,
+        job: annotations.job,
+        schedule: annotations.schedule,
       });
     }
   });
@@ -204,5 +222,7 @@ function combine(first: Annotations, second: Annotations): Annotations {
     policies: first.policies.concat(second.policies),
     mistakes: first.mistakes.concat(second.mistakes),
     isInternal: first.isInternal ?? second.isInternal,
+    job: second.job ?? first.job,
+    schedule: second.schedule ?? first.schedule,
   };
 }

@@ -12,3 +12,17 @@ export interface ItemSink {
   /** The result of the message, once every item is written. */
   end?(): unknown;
 }
+
+const ITEMS_A_TURN = 1024;
+
+/** A pause after each so many items, since a generator that never waits would keep the event loop to itself. */
+export function breather(count: number): Promise<void> | undefined {
+  if (count % ITEMS_A_TURN !== 0) return undefined;
+  return new Promise((resolve) => (globalThis.setImmediate ?? setTimeout)(resolve));
+}
+
+/** For a message that nobody answers: the generator still runs to its end. */
+export function discardItems(): ItemSink {
+  let count = 0;
+  return { write: () => breather(++count) };
+}

@@ -1,9 +1,10 @@
+import { isMeta } from '../../core/messages/dispatcher';
 import { show } from '../../core/messages/id';
 import { isMessageError, type MessageError } from '../../core/messages/message-error';
 import { isResponse, success, type MessageResponse } from '../../core/messages/response';
 import { isThenable } from '../../core/messages/thenable';
 import { dropPromise, type Bytes } from '../framing/framing';
-import { holdsLargeInteger, isMeta } from '../json';
+import { holdsLargeInteger } from '../json';
 import { tooManyInBatch } from '../limits';
 import type { Control, Decoded, IncomingMessage } from '../protocol';
 import { Batch, type BatchOutlet } from './batch';

@@ -8,11 +8,11 @@ import { show } from '../../core/messages/id';
 import { internalError, type MessageError } from '../../core/messages/message-error';
 import { cancelledError, unknownMessage } from '../../core/messages/refusals';
 import { failure, success, type MessageResponse } from '../../core/messages/response';
-import type { ItemSink } from '../../core/streams/item-sink';
+import { discardItems, type ItemSink } from '../../core/streams/item-sink';
 import type { Frame } from '../framing/framing';
 import { plainResponse } from '../plain-response';
 import type { IncomingMessage, Peer } from '../protocol';
-import { collectItems, discardItems, type StreamWriter } from '../streams';
+import { collectItems, type StreamWriter } from '../streams';
 import type { Codec, Outlet } from './codec';
 
 /** What a handler is told of the sender. Each is made when it is first asked for. */

@@ -4,10 +4,9 @@ import type { Backend } from '../../core/dispatch/backend';
 import { Connected, Disconnected } from '../../core/messages/connection';
 import type { Session } from '../../core/messages/context';
 import { cancelledError } from '../../core/messages/refusals';
-import type { ItemSink } from '../../core/streams/item-sink';
+import { discardItems, type ItemSink } from '../../core/streams/item-sink';
 import type { Origin } from '../calls/incoming-call';
 import { PeerSession } from '../calls/session';
-import { discardItems } from '../streams';
 import { ConnectionHandle, type HandleOwner } from './handle';
 import type { Sender } from './sender';
 

@@ -1,7 +1,8 @@
+import { isMeta } from '../../core/messages/dispatcher';
 import { isId, show } from '../../core/messages/id';
 import { expectedError } from '../../core/messages/message-error';
 import { failure, success } from '../../core/messages/response';
-import { isMeta, isRecord } from '../json';
+import { isRecord } from '../json';
 import { unreadableReply } from '../plain-response';
 import type { Decoded, IncomingMessage } from '../protocol';
 import { INVALID_REQUEST, numbered, type RpcErrors } from './rpc-errors';

@@ -1,4 +1,4 @@
-import { closeTimeout, Deadline, DEFAULT_CLOSE_TIMEOUT } from '../../core/deadline';
+import { closeTimeout, Deadline } from '../../core/deadline';
 import { Disconnected } from '../../core/messages/connection';
 import type { CloseOptions } from '../../core/messages/dispatcher';
 import type { Clients } from './admission/clients';
@@ -41,12 +41,13 @@ export function closable(clients: Clients, listener?: Listener): Closable {
     // A handler cannot wait for its own reply, so it waits for the other handlers alone.
     await clients.rid((call) => call.stage !== 'waiting' && !callers.has(call));
   };
-  const stopListening = backend.onClose(() => {
+  const stopListening = backend.onClose((outer) => {
     // The front controller knows only of the messages that have started.
     if (!backend.hasListeners(Disconnected.id))
       return clients.rid(({ stage }) => stage === 'waiting');
     // Once it has closed, no listener could be told that its connections have ended.
-    begin(DEFAULT_CLOSE_TIMEOUT);
+    deadline.follow(outer);
+    begin(Infinity);
     return closed;
   });
   return { closed, close };

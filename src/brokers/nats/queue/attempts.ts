@@ -1,77 +1,72 @@
-import type { Job } from './job';
+import type { Death, History } from '../../../core/jobs/store';
+import { NO_HISTORY } from '../../../core/jobs/verdict';
+import { deathIn, reasonOf } from './dead-letters';
 import type { Notes, Trouble } from './notes';
+import type { QueuedMessage } from './queued-message';
 
 /** How the earlier deliveries of a message ended. The broker only counts them. */
-export interface History {
-  /** Its handler failed. */
-  failed: number;
-  /** It was started alone, and its worker was not heard from again. */
-  crashed: number;
+export interface Deliveries {
+  readonly history: History;
   /** A worker gave it back without running it. */
-  returned: number;
-  /** Its worker was lost, but it has since run alone and done no harm. */
-  cleared: number;
+  readonly returned: number;
+  /** It has died, and there was no room for its letter. */
+  readonly death?: Death | undefined;
 }
 
-export const NO_HISTORY: History = { failed: 0, crashed: 0, returned: 0, cleared: 0 };
+export const FIRST_DELIVERY: Deliveries = { history: NO_HISTORY, returned: 0 };
 
-/** Most workers are lost for no fault of a message, so one loss does not yet cost any concurrency. */
-const SHARED_LOSSES = 2;
-
-/** Deliveries that ended without a word, while other messages may have been running. */
-export function lossesOf(job: Job, { failed, crashed, returned, cleared }: History): number {
-  return Math.max(0, job.deliveries - 1 - failed - crashed - returned - cleared);
-}
-
-/** A message dies of crashes only after it has taken down a worker that ran nothing else. */
-export function verdictOn(
-  job: Job,
-  history: History,
-  maxAttempts: number,
-): 'run' | 'alone' | 'dead' {
-  const losses = Math.min(lossesOf(job, history), SHARED_LOSSES);
-  const used = history.failed + history.crashed + losses;
-  if (history.crashed > 0) return used >= maxAttempts ? 'dead' : 'alone';
-  return losses === SHARED_LOSSES || (losses > 0 && used + 1 >= maxAttempts) ? 'alone' : 'run';
-}
-
-/** Keeps each history on the broker. A message that succeeds at once never has one. */
+/** Keeps each message's record on the broker. One that succeeds at once never has one. */
 export class Attempts {
+  /** Whether the broker keeps no records. Each delivery then counts as an attempt. */
+  isRefused = false;
   readonly #notes: Notes;
-  /** Where the history of a message in hand is stored. */
-  readonly #sequences = new WeakMap<Job, number>();
+  /** Where the record of a message in hand is stored. */
+  readonly #sequences = new WeakMap<QueuedMessage, number>();
 
   constructor(notes: Notes) {
     this.#notes = notes;
   }
 
-  async read(job: Job): Promise<History | Trouble> {
+  async read(job: QueuedMessage): Promise<Deliveries | 'silent'> {
     const note = await this.#notes.read(nameOf(job));
-    if (typeof note === 'string') return note;
+    if (note === 'silent') return note;
+    if (note === 'refused' || (this.isRefused && note.sequence === undefined))
+      return { history: { ...NO_HISTORY, failed: job.deliveries - 1 }, returned: 0 };
     if (note.sequence !== undefined) this.#sequences.set(job, note.sequence);
-    const count = (name: keyof History): number =>
-      Math.max(0, Math.trunc(Number(note.fields[name])) || 0);
+    const count = (name: string): number => Math.max(0, Math.trunc(Number(note.fields[name])) || 0);
+    const [failed, crashed, returned, cleared] = [
+      count('failed'),
+      count('crashed'),
+      count('returned'),
+      count('cleared'),
+    ];
+    const lost = Math.max(0, job.deliveries - 1 - failed - crashed - returned - cleared);
     return {
-      failed: count('failed'),
-      crashed: count('crashed'),
-      returned: count('returned'),
-      cleared: count('cleared'),
+      history: { failed, crashed, lost, cleared },
+      returned,
+      death: deathIn(note.fields.death),
     };
   }
 
-  async write(job: Job, history: History): Promise<Trouble | undefined> {
-    const sequence = await this.#notes.write(nameOf(job), history);
+  async write(
+    job: QueuedMessage,
+    { history, returned, death }: Deliveries,
+  ): Promise<Trouble | undefined> {
+    const { failed, crashed, cleared } = history;
+    const fields = { failed, crashed, returned, cleared, death: death && reasonOf(death) };
+    const sequence = await this.#notes.write(nameOf(job), fields);
+    if (sequence !== 'silent') this.isRefused = sequence === 'refused';
     if (typeof sequence === 'string') return sequence;
     this.#sequences.set(job, sequence);
     return undefined;
   }
 
-  forget(job: Job): void {
+  forget(job: QueuedMessage): void {
     const sequence = this.#sequences.get(job);
     if (sequence !== undefined) this.#notes.remove(sequence);
   }
 }
 
-function nameOf(job: Job): string {
+function nameOf(job: QueuedMessage): string {
   return `${job.consumer}-${job.key}`;
 }

@@ -1,19 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { entry } from '../../../core/entry';
+import { inOrderOfIds, noJobs, type QueueCount } from '../../../core/jobs/store';
 import { isRecord } from '../../../wire/json';
 import { jsonIn } from '../envelope';
 import { textOf, tokenIn } from '../subjects';
 import type { Streams } from './streams';
-
-export interface QueueCount {
-  id: string;
-  /** Those that wait for a retry, or for their group, are included. */
-  waiting: number;
-  delayed: number;
-  running: number;
-  dead: number;
-  /** Workers that have a handler for the id. */
-  workers: number;
-}
 
 export const ROLL_CALL = 'census';
 const ROLL_CALL_MILLISECONDS = 500;
@@ -24,7 +15,7 @@ export function censusReply(running: Map<string, number>): string {
 }
 
 /** The broker cannot tell a running message from one that waits for a retry, so workers are asked. */
-async function callRoll({ broker }: Streams): Promise<[token: string, running: number][]> {
+export async function callRoll({ broker }: Streams): Promise<[token: string, running: number][]> {
   const answers: [string, number][] = [];
   const inbox = broker.newInbox();
   const replies = broker.subscribe(inbox, ({ data }) => {
@@ -39,18 +30,33 @@ async function callRoll({ broker }: Streams): Promise<[token: string, running: n
   return answers;
 }
 
+async function ageOfOldest(
+  { manager, broker }: Streams,
+  kind: 'job' | 'group',
+  token: string,
+): Promise<number> {
+  const { subjects } = broker;
+  const request = {
+    seq: 1,
+    next_by_subj: kind === 'job' ? subjects.under(kind, token) : subjects.under(kind, '*', token),
+  };
+  const oldest = await manager.streams.getMessage(subjects.stream(kind), request);
+  return oldest ? Math.max(0, Date.now() - oldest.time.getTime()) : 0;
+}
+
 /** A count for each id that has a message or a worker. */
 export async function takeCensus(streams: Streams): Promise<QueueCount[]> {
   const counts = new Map<string, QueueCount>();
-  const countOf = (token: string): QueueCount => {
-    const none = { id: textOf(token), waiting: 0, delayed: 0, running: 0, dead: 0, workers: 0 };
-    if (!counts.has(token)) counts.set(token, none);
-    return counts.get(token) ?? none;
-  };
+  const countOf = (token: string): QueueCount => entry(counts, token, () => noJobs(textOf(token)));
   const tally = async (kind: 'job' | 'group' | 'delayed' | 'dead'): Promise<void> => {
     const column = kind === 'job' || kind === 'group' ? 'waiting' : kind;
-    for (const [subject, count] of Object.entries((await streams.find(kind))?.state.subjects ?? {}))
-      countOf(tokenIn(subject))[column] += count;
+    const subjects = Object.entries((await streams.find(kind))?.state.subjects ?? {});
+    for (const [subject, count] of subjects) countOf(tokenIn(subject))[column] += count;
+    if (kind !== 'job' && kind !== 'group') return;
+    for (const token of new Set(subjects.map(([subject]) => tokenIn(subject)))) {
+      const age = await ageOfOldest(streams, kind, token);
+      countOf(token).oldest = Math.max(countOf(token).oldest, age);
+    }
   };
   const kinds = ['job', 'group', 'delayed', 'dead'] as const;
   const [answers] = await Promise.all([callRoll(streams), ...kinds.map(tally)]);
@@ -60,5 +66,6 @@ export async function takeCensus(streams: Streams): Promise<QueueCount[]> {
     count.running += running;
     count.waiting = Math.max(0, count.waiting - running);
   }
-  return [...counts.values()].sort((a, b) => a.id.localeCompare(b.id, 'en', { numeric: true }));
+  for (const count of counts.values()) if (count.waiting === 0) count.oldest = 0;
+  return inOrderOfIds([...counts.values()]);
 }

@@ -1,33 +1,17 @@
 import type { StoredMsg } from '@nats-io/jetstream';
-import { show, type Id } from '../../../core/messages/id';
+import { checkSequence, deadLetter } from '../../../core/jobs/dead-letter';
+import type { Death } from '../../../core/jobs/store';
+import type { DeadLetter, Receipt } from '../../../core/messages/jobs';
 import { MessageError } from '../../../core/messages/message-error';
 import { describeCause } from '../../../core/registry/startup-error';
 import { isRecord, toJson } from '../../../wire/json';
 import { unavailable } from '../broker';
 import { jsonIn, openEnvelope } from '../envelope';
 import { tokenIn } from '../subjects';
-import type { Job } from './job';
 import { queuePlace, type Place } from './lanes';
-import type { Store } from './store';
+import type { Publisher } from './publisher';
+import type { QueuedMessage } from './queued-message';
 import type { Streams } from './streams';
-
-/** A queued message that will not be tried again unless it is requeued. */
-export interface DeadLetter {
-  /** What `requeue` and `removeDeadLetter` take. */
-  sequence: number;
-  /** `undefined`, like `payload` and `meta`, if the message is unreadable. */
-  id: Id | undefined;
-  payload: unknown;
-  meta: Readonly<Record<string, string>> | undefined;
-  /** The group that it had, and joins again if it is requeued. */
-  group?: string;
-  /** The stored bytes, as text. */
-  raw: string;
-  error: { code: string; message: string; data?: unknown };
-  attempts: number;
-  /** When it died, in ISO 8601. */
-  time: string;
-}
 
 const REASON = 'Pigeonhole-Reason';
 
@@ -41,55 +25,64 @@ function headerSafe(value: unknown): string {
   return toJson(value).replace(/[^ -~]/g, escape);
 }
 
-function reasonText({ code, message, data }: MessageError, attempts: number): string {
-  try {
-    const whole = headerSafe({ v: 1, attempts, error: { code, message, data } });
-    if (whole.length <= LONGEST_REASON) return whole;
-  } catch {
-    // The data is not JSON, so the reason goes without it.
-  }
+/** A death as far as it fits in a header: first its data is left out, and then its texts are cut. */
+export function reasonOf({ error: { code, message, data }, thrown, attempts }: Death): Death {
   const error = { code: String(code).slice(0, 100), message: String(message).slice(0, 500) };
-  return headerSafe({ v: 1, attempts, error });
+  const versions = [
+    { attempts, error: { code, message, data }, thrown },
+    { attempts, error, thrown },
+    { attempts, error, thrown: thrown?.slice(0, 500) },
+  ];
+  return versions.find(fits) ?? { attempts, error };
 }
 
-function deadLetterOf(stored: StoredMsg): DeadLetter {
-  const opened = openEnvelope(stored.data);
-  const { id, payload, meta } = opened.error ? ({} as Partial<DeadLetter>) : opened.message;
-  const reason = jsonIn(Buffer.from(stored.header.get(REASON)));
-  const unknown = { error: { code: 'INTERNAL', message: 'No reason was stored' }, attempts: 0 };
-  const { error, attempts } =
-    isRecord(reason) && isRecord(reason.error) ? (reason as typeof unknown) : unknown;
-  const time = stored.time.toISOString();
-  const group = opened.error || opened.group === undefined ? {} : { group: opened.group };
-  return {
-    sequence: stored.seq,
-    id,
-    payload,
-    meta,
-    ...group,
-    raw: stored.string(),
-    error,
-    attempts,
-    time,
-  };
+function fits(death: Death): boolean {
+  try {
+    return headerSafe({ v: 1, ...death }).length <= LONGEST_REASON;
+  } catch {
+    return false; // The data is not JSON.
+  }
+}
+
+export function deathIn(reason: unknown): Death | undefined {
+  return isRecord(reason) && isRecord(reason.error) ? (reason as unknown as Death) : undefined;
+}
+
+const NO_REASON: Death = {
+  error: { code: 'INTERNAL', message: 'No reason was stored' },
+  attempts: 0,
+};
+
+function letterOf(sequence: number, data: Uint8Array, death: Death, time: Date): DeadLetter {
+  const opened = openEnvelope(data);
+  const message = opened.error ? undefined : { ...opened.message, group: opened.group };
+  return deadLetter(sequence, Buffer.from(data).toString(), message, death, time);
 }
 
 /** Each move stores the copy first and removes the original after, so a crash between loses nothing. */
 export class DeadLetters {
-  readonly #store: Store;
+  readonly #publisher: Publisher;
   readonly #streams: Streams;
   readonly #name: string;
 
-  constructor(store: Store) {
-    this.#store = store;
-    this.#streams = store.streams;
-    this.#name = store.streams.name('dead');
+  constructor(publisher: Publisher) {
+    this.#publisher = publisher;
+    this.#streams = publisher.streams;
+    this.#name = publisher.streams.name('dead');
   }
 
-  async add(job: Job, error: MessageError, attempts: number): Promise<void> {
-    const header = [REASON, reasonText(error, attempts)] as const;
+  /** Resolves to the letter, unless an earlier try has stored it. */
+  async add(job: QueuedMessage, death: Death): Promise<DeadLetter | undefined> {
+    const [{ data }, reason] = [job.message, reasonOf(death)];
+    const header = [REASON, headerSafe({ v: 1, ...reason })] as const;
     try {
-      await this.#copy({ kind: 'dead', token: job.token }, job.message.data, job.key, header);
+      const { sequence, duplicate } = await this.#copy(
+        { kind: 'dead', token: job.token },
+        data,
+        job.key,
+        header,
+      );
+      return duplicate ? undefined : letterOf(sequence, data, reason, new Date());
     } catch (cause) {
       const problem = `A dead letter stays in the queue. ${describeCause(cause)}`;
       throw new MessageError((cause as MessageError).code, problem, undefined, { cause });
@@ -106,7 +99,8 @@ export class DeadLetters {
         const request = { seq, next_by_subj: this.#streams.broker.subjects.all('dead') };
         const stored = await streams.getMessage(this.#name, request);
         if (!stored || stored.seq > last) return;
-        yield deadLetterOf(stored);
+        const death = deathIn(jsonIn(Buffer.from(stored.header.get(REASON)))) ?? NO_REASON;
+        yield letterOf(stored.seq, stored.data, death, stored.time);
         seq = stored.seq + 1;
       }
     } catch (cause) {
@@ -129,10 +123,9 @@ export class DeadLetters {
   async #takeOut(
     verb: string,
     sequence: number,
-    first?: (stored: StoredMsg) => Promise<void>,
+    first?: (stored: StoredMsg) => Promise<unknown>,
   ): Promise<boolean> {
-    if (!Number.isSafeInteger(sequence) || sequence < 1)
-      throw new RangeError(`${verb} got ${show(sequence)}: give a dead letter's sequence.`);
+    checkSequence(verb, sequence);
     const { streams } = this.#streams.manager;
     try {
       const stored = await streams.getMessage(this.#name, { seq: sequence });
@@ -151,13 +144,13 @@ export class DeadLetters {
     data: Uint8Array,
     msgID: string,
     header?: readonly [string, string],
-  ): Promise<void> {
+  ): Promise<Receipt> {
     try {
       if (data.length + HEADER_RESERVE <= this.#streams.broker.maxPayload)
-        return void (await this.#store.put(place, data, { msgID, header }));
+        return await this.#publisher.put(place, data, { msgID, header });
     } catch (error) {
       if ((error as MessageError).code !== 'TOO_LARGE') throw error;
     }
-    await this.#store.put(place, data);
+    return this.#publisher.put(place, data);
   }
 }

@@ -1,14 +1,17 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Taker } from '../../../core/jobs/store';
+import type { Receipt } from '../../../core/messages/jobs';
 import { expectedError, type MessageError } from '../../../core/messages/message-error';
 import { isRecord } from '../../../wire/json';
 import { jsonIn, openEnvelope } from '../envelope';
 import { DeadLetters } from './dead-letters';
+import { DueOrder } from './due-order';
 import type { Feed } from './feed';
 import { DELAY_WINDOW } from './feeds';
-import type { Job } from './job';
 import { delayLane, leastDelay, queuePlace, SHORT_DELAY } from './lanes';
-import type { Receipt, Store } from './store';
+import type { Publisher } from './publisher';
+import type { QueuedMessage } from './queued-message';
 
 const DUE = 'Pigeonhole-Due';
 const FORMAT_VERSION = 1;
@@ -27,20 +30,20 @@ interface Due {
 
 /** The time counts from when the broker stores it, so the sender's clock does not matter. */
 export function putDelayed(
-  store: Store,
+  publisher: Publisher,
   token: string,
   data: Uint8Array,
   delay: number,
   options: { msgID: string | undefined; timeout: number },
 ): Promise<Receipt> {
   const header = [DUE, JSON.stringify({ v: FORMAT_VERSION, delay })] as const;
-  return store.put({ kind: 'delayed', lane: delayLane(delay), token }, data, {
+  return publisher.put({ kind: 'delayed', lane: delayLane(delay), token }, data, {
     ...options,
     header,
   });
 }
 
-function dueOf(job: Job): Due | undefined {
+function dueOf(job: QueuedMessage): Due | undefined {
   const due = jsonIn(Buffer.from(job.message.headers?.get(DUE) ?? ''));
   if (!isRecord(due) || due.v !== FORMAT_VERSION) return undefined;
   const { delay, at, origin } = due;
@@ -56,15 +59,19 @@ function dueOf(job: Job): Due | undefined {
  * but not due moves to the lane for the time that it has left, which is less than half.
  */
 export class DelayMover {
-  readonly #store: Store;
+  readonly #publisher: Publisher;
   readonly #deadLetters: DeadLetters;
+  readonly #announce: Taker['announce'];
+  readonly #order: DueOrder;
   readonly #moving = new Set<Promise<void>>();
   readonly #stop = new AbortController();
   #clock: { readAt: number; offset: Promise<number> } | undefined;
 
-  constructor(store: Store) {
-    this.#store = store;
-    this.#deadLetters = new DeadLetters(store);
+  constructor(publisher: Publisher, announce: Taker['announce']) {
+    this.#announce = announce;
+    this.#order = new DueOrder(publisher.streams.broker);
+    this.#publisher = publisher;
+    this.#deadLetters = new DeadLetters(publisher);
     setMaxListeners(0, this.#stop.signal);
   }
 
@@ -74,12 +81,13 @@ export class DelayMover {
     else feed.watch();
   }
 
-  take(job: Job, feed: Feed): void {
+  take(job: QueuedMessage, feed: Feed): void {
     feed.inHand++;
     const moving = this.#move(job, feed)
       .catch((cause: unknown) => {
         if (this.#stop.signal.aborted) return job.nak();
-        if (!job.isStale) this.#store.streams.broker.complain('hand on a delayed message', cause);
+        if (!job.isStale)
+          this.#publisher.streams.broker.complain('hand on a delayed message', cause);
         job.nak(RETRY_MILLISECONDS);
       })
       .then(() => {
@@ -92,10 +100,11 @@ export class DelayMover {
   /** Gives back the messages that it holds. */
   async drain(): Promise<void> {
     this.#stop.abort();
+    this.#order.close();
     await Promise.all(this.#moving);
   }
 
-  async #move(job: Job, feed: Feed): Promise<void> {
+  async #move(job: QueuedMessage, feed: Feed): Promise<void> {
     const due = dueOf(job);
     if (!due)
       return this.#bury(job, expectedError('INVALID_PAYLOAD', `The header ${DUE} is unreadable`));
@@ -111,16 +120,18 @@ export class DelayMover {
     if (left <= 0) return this.#handOn(job, due);
     const header = [DUE, JSON.stringify({ v: FORMAT_VERSION, ...due })] as const;
     const place = { kind: 'delayed', lane: delayLane(left), token: job.token } as const;
-    await this.#store.put(place, job.message.data, { header, msgID: `moved-${job.key}` });
+    await this.#publisher.put(place, job.message.data, { header, msgID: `moved-${job.key}` });
     job.ack();
   }
 
-  async #handOn(job: Job, { origin }: Due): Promise<void> {
+  async #handOn(job: QueuedMessage, { at, origin }: Due): Promise<void> {
     const { data } = job.message;
     const opened = openEnvelope(data);
-    const place = queuePlace(job.token, opened.error ? undefined : opened.group);
+    const group = opened.error ? undefined : opened.group;
+    const put = (): Promise<Receipt> =>
+      this.#publisher.put(queuePlace(job.token, group), data, { msgID: `due-${origin}` });
     try {
-      await this.#store.put(place, data, { msgID: `due-${origin}` });
+      await (group === undefined ? put() : this.#order.inTurn(group, at, put));
       job.ack();
     } catch (error) {
       if ((error as MessageError).code !== 'TOO_LARGE') throw error;
@@ -128,9 +139,10 @@ export class DelayMover {
     }
   }
 
-  async #bury(job: Job, error: MessageError): Promise<void> {
-    await this.#deadLetters.add(job, error, 0);
+  async #bury(job: QueuedMessage, error: MessageError): Promise<void> {
+    const letter = await this.#deadLetters.add(job, { error, attempts: 0 });
     job.ack();
+    if (letter) await this.#announce(letter);
   }
 
   /**
@@ -140,7 +152,7 @@ export class DelayMover {
   #clockOffset(feed: Feed): Promise<number> {
     const now = performance.now();
     if (this.#clock && now - this.#clock.readAt < CLOCK_LIFETIME) return this.#clock.offset;
-    const { streams } = this.#store;
+    const { streams } = this.#publisher;
     const offset = streams.manager.consumers
       .info(streams.name('delayed'), feed.settings.durable_name)
       .then(({ delivered }) => {

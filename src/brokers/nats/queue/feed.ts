@@ -1,7 +1,8 @@
 import type { ConsumerInfo } from '@nats-io/jetstream';
 import { millis, nanos, type Msg } from '@nats-io/transport-node';
+import { LONGEST_DELAY } from '../../../core/deadline';
 import type { StreamKind } from '../subjects';
-import type { Job } from './job';
+import type { QueuedMessage } from './queued-message';
 import type { ConsumerSettings, Streams } from './streams';
 
 /** Long, because nats-server 2.9 puts off a retry by `ackWait` if it meets a pull as that expires. */
@@ -11,7 +12,13 @@ const RESERVE_MILLISECONDS = 100;
 const LONGEST_HEARTBEAT = 5000;
 const LONGEST_PAUSE = 5000;
 
+/** What a fetch may bring at once, besides room for one message. A broker hangs up on a worker that is sent too much. */
+const FETCH_BYTES = 256 * 1024;
+
 const [HEARTBEAT, EXPIRED] = [100, 408];
+
+/** How a broker ends a fetch that has a bound in bytes. */
+const FETCH_ENDED = /Exceeds MaxBytes|Batch Completed/i;
 
 type State = 'opening' | 'ready' | 'pulling' | 'resting' | 'closed';
 
@@ -41,7 +48,8 @@ export class Feed {
   ackWait = 30_000;
   readonly #host: FeedHost;
   #state: State = 'opening';
-  #limits = { batch: Infinity, expires: PULL_MILLISECONDS };
+  #limits = { batch: Infinity, expires: PULL_MILLISECONDS, bytes: Infinity };
+  #restsUntil = 0;
   #pulls = 0;
   /** Messages that the open pull may still bring. */
   #asked = 0;
@@ -90,7 +98,9 @@ export class Feed {
 
   fetch(most: number): void {
     // With `no_wait` it ends once it has brought something and no more is there.
-    this.#pull({ batch: Math.min(most, this.#limits.batch), no_wait: true });
+    const batch = Math.min(most, this.#limits.batch);
+    const bytes = Math.min(this.#host.streams.broker.maxPayload + FETCH_BYTES, this.#limits.bytes);
+    this.#pull({ batch, no_wait: true, max_bytes: batch > 1 ? bytes : undefined });
     this.fetching = this.#asked;
     this.#reservation = setTimeout(() => {
       this.fetching = 0;
@@ -104,12 +114,11 @@ export class Feed {
 
   /** Leaves the consumer to the other workers for a while. */
   rest(milliseconds: number): void {
-    if (this.#state !== 'ready') return;
-    this.#enter('resting');
-    this.#timer = setTimeout(() => this.#ready(), milliseconds);
+    this.#restsUntil = performance.now() + milliseconds;
+    if (this.#state === 'ready') this.#ready();
   }
 
-  delivered(job: Job): void {
+  delivered(job: QueuedMessage): void {
     this.backlog = job.backlog;
     this.#failures = 0;
     if (this.#state !== 'pulling') return;
@@ -122,6 +131,7 @@ export class Feed {
   heard(pull: number, { headers }: Msg): void {
     if (this.#state !== 'pulling' || pull !== this.#pulls) return;
     const { code, description } = headers ?? {};
+    if (FETCH_ENDED.test(description ?? '')) return this.#ready();
     if (code !== HEARTBEAT && code !== EXPIRED)
       return this.#fail(
         new Error(`${description || 'no answer'} (${this.settings.filter_subject})`),
@@ -140,11 +150,15 @@ export class Feed {
     this.ackWait = millis(Math.min(config.ack_wait ?? Infinity, ...(config.backoff ?? [])));
     // The broker compares two readings of its clock, so the limit itself may be refused.
     const expires = Math.min(PULL_MILLISECONDS, 0.9 * millis(config.max_expires || Infinity));
-    this.#limits = { batch: config.max_batch || Infinity, expires: Math.ceil(expires) };
+    this.#limits = {
+      batch: config.max_batch || Infinity,
+      expires: Math.ceil(expires),
+      bytes: config.max_bytes || Infinity,
+    };
     this.backlog = num_pending;
   }
 
-  #pull(request: { batch: number; no_wait?: true }): void {
+  #pull(request: { batch: number; no_wait?: true; max_bytes?: number }): void {
     const { expires } = this.#limits;
     // At each heartbeat the broker also drops the pull of a worker that has died.
     const heartbeat = Math.ceil(Math.min(LONGEST_HEARTBEAT, this.ackWait / 3, expires / 3));
@@ -178,8 +192,10 @@ export class Feed {
   }
 
   #ready(): void {
-    this.#enter('ready');
-    this.#host.wake(this);
+    const rest = Math.min(this.#restsUntil - performance.now(), LONGEST_DELAY);
+    this.#enter(rest > 0 ? 'resting' : 'ready');
+    if (rest > 0) this.#timer = setTimeout(() => this.#ready(), rest);
+    else this.#host.wake(this);
   }
 
   #enter(state: State): void {

@@ -3,8 +3,8 @@ import type { Id } from '../../../core/messages/id';
 import type { Broker } from '../broker';
 import type { LaneKind } from '../subjects';
 import { Feed, type FeedHost } from './feed';
-import { Job } from './job';
 import { laneName, laneNamed } from './lanes';
+import { QueuedMessage } from './queued-message';
 import { unblock } from './repair';
 import type { ConsumerSettings, Streams } from './streams';
 
@@ -19,7 +19,7 @@ const DELAY_ACK_WAIT = 5000;
 
 interface Receiver {
   /** `feed` is missing if the worker has lost its handler since it asked. */
-  take(job: Job, feed: Feed | undefined): void;
+  take(job: QueuedMessage, feed: Feed | undefined): void;
   wake(feed: Feed): void;
 }
 
@@ -32,8 +32,10 @@ export class Feeds {
   readonly #host: FeedHost;
   /** By the consumer's name. */
   readonly #feeds = new Map<string, Feed>();
+  readonly #kept = new Set<QueuedMessage>();
   readonly #inbox: Subscription;
   readonly #review: NodeJS.Timeout;
+  readonly #stopListening: () => void;
   #isClosed = false;
 
   constructor(streams: Streams, ackWait: number, receiver: Receiver) {
@@ -45,9 +47,11 @@ export class Feeds {
     this.#host = { streams, inbox: broker.newInbox(), wake: (feed) => receiver.wake(feed) };
     this.#inbox = broker.subscribe(`${this.#host.inbox}.>`, (message) => this.#receive(message));
     this.#review = setInterval(() => void this.findLanes(), REVIEW_MILLISECONDS).unref();
-    broker.onChange(() => {
+    this.#stopListening = broker.onChange(() => {
       if (broker.status === 'closed') return void this.close();
       if (broker.status !== 'connected') return;
+      // The renewals that fell in the outage were lost.
+      for (const job of this.#kept) job.renew();
       for (const feed of this.#feeds.values()) feed.reopen();
       void this.findLanes();
     });
@@ -107,6 +111,12 @@ export class Feeds {
     await this.#broker.settle(() => Promise.all([drained, ...closed]));
   }
 
+  /** The broker delivers what is still in hand again after `ackWait`. */
+  letGoOfAll(): void {
+    this.#stopListening();
+    for (const job of this.#kept) job.letGo();
+  }
+
   async #findLanesOf(kind: LaneKind): Promise<void> {
     const stream = await this.#streams.find(kind);
     if (!stream) return;
@@ -134,9 +144,9 @@ export class Feeds {
       const [name = '', pull] = message.subject.split('.').slice(-2);
       return this.#feeds.get(name)?.heard(Number(pull), message);
     }
-    const job = new Job(this.#broker, message);
+    const job = new QueuedMessage(this.#broker, message);
     const feed = this.#feeds.get(job.consumer);
-    job.keep(feed?.ackWait ?? this.#ackWait);
+    job.keep(feed?.ackWait ?? this.#ackWait, this.#kept);
     feed?.delivered(job);
     this.#receiver.take(job, feed);
   }

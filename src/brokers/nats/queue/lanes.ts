@@ -1,3 +1,4 @@
+import { LONGEST_JOB_DELAY } from '../../../core/jobs/new-job';
 import { digest, type LaneKind, type StreamKind } from '../subjects';
 
 /** Where a message is stored. */
@@ -13,8 +14,6 @@ const GROUP_LANES = 256;
 
 /** A delay shorter than this is in lane 0. Each further lane is for delays twice as long. */
 export const SHORT_DELAY = 256;
-/** Ten years. */
-export const LONGEST_DELAY = 3650 * 24 * 3600 * 1000;
 
 /** Where a message waits for a worker, once it is due. */
 export function queuePlace(token: string, group: string | undefined): Place {
@@ -24,7 +23,7 @@ export function queuePlace(token: string, group: string | undefined): Place {
 
 export function delayLane(delay: number): number {
   let lane = 0;
-  while (leastDelay(lane + 1) <= Math.min(delay, LONGEST_DELAY)) lane++;
+  while (leastDelay(lane + 1) <= Math.min(delay, LONGEST_JOB_DELAY)) lane++;
   return lane;
 }
 
@@ -41,6 +40,6 @@ export function laneName(kind: string, lane: number | string): string {
 export function laneNamed(name: string): { kind: LaneKind; lane: number } | undefined {
   const [, kind, digits] = /^(group|delayed)-(0|[1-9]\d{0,2})$/.exec(name) ?? [];
   const lane = Number(digits);
-  const count = kind === 'group' ? GROUP_LANES : delayLane(LONGEST_DELAY) + 1;
+  const count = kind === 'group' ? GROUP_LANES : delayLane(LONGEST_JOB_DELAY) + 1;
   return lane < count ? { kind: kind as LaneKind, lane } : undefined;
 }

@@ -2,7 +2,7 @@ import { JetStreamApiCodes, JetStreamApiError } from '@nats-io/jetstream';
 import { PermissionViolationError } from '@nats-io/transport-node';
 import { isRecord } from '../../../wire/json';
 import { jsonIn } from '../envelope';
-import type { Store } from './store';
+import type { Publisher } from './publisher';
 import { hasCode } from './streams';
 
 /** The broker will go on refusing, or it did not answer this time. */
@@ -29,14 +29,14 @@ function isRefusal(error: unknown): boolean {
 
 /** What workers write down for each other. The broker keeps the last note of each name. */
 export class Notes {
-  readonly #store: Store;
+  readonly #publisher: Publisher;
 
-  constructor(store: Store) {
-    this.#store = store;
+  constructor(publisher: Publisher) {
+    this.#publisher = publisher;
   }
 
   async read(name: string): Promise<Note | Trouble> {
-    const { streams } = this.#store;
+    const { streams } = this.#publisher;
     try {
       await streams.ensure('attempt');
       const request = { last_by_subj: streams.broker.subjects.under('attempt', name) };
@@ -56,7 +56,7 @@ export class Notes {
   async write(name: string, fields: object): Promise<number | Trouble> {
     try {
       const data = Buffer.from(JSON.stringify({ v: FORMAT_VERSION, ...fields }));
-      return (await this.#store.put({ kind: 'attempt', token: name }, data)).sequence;
+      return (await this.#publisher.put({ kind: 'attempt', token: name }, data)).sequence;
     } catch (cause) {
       return this.#troubleOf(cause);
     }
@@ -64,7 +64,7 @@ export class Notes {
 
   /** One that stays behind does no harm, and the stream drops it in time. */
   remove(sequence: number): void {
-    const { streams } = this.#store;
+    const { streams } = this.#publisher;
     streams.manager.streams
       .deleteMessage(streams.name('attempt'), sequence, false)
       .catch(() => undefined);
@@ -72,7 +72,7 @@ export class Notes {
 
   #troubleOf(cause: unknown): Trouble {
     if (!isRefusal(cause)) return 'silent';
-    this.#store.streams.broker.complain('keep a record of attempts', cause);
+    this.#publisher.streams.broker.complain('keep a record of attempts', cause);
     return 'refused';
   }
 }

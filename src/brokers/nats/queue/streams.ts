@@ -15,6 +15,7 @@ import {
 import { nanos } from '@nats-io/transport-node';
 import { show } from '../../../core/messages/id';
 import { MessageError } from '../../../core/messages/message-error';
+import { warning } from '../../../core/report';
 import { unavailable, type Broker } from '../broker';
 import type { StreamKind } from '../subjects';
 
@@ -140,6 +141,10 @@ export class Streams {
       throw unavailable(`make the stream ${this.name(kind)}${remedy}`, cause);
     });
     this.#known.set(kind, ensured);
+    ensured.then(
+      (info) => this.#warnOfFewerReplicas(info),
+      () => undefined,
+    );
     return ensured;
   }
 
@@ -162,6 +167,15 @@ export class Streams {
       if (hasCode(cause, JetStreamApiCodes.StreamNotFound)) this.forget();
       throw unavailable(`make a consumer for ${settings.filter_subject}`, cause);
     });
+  }
+
+  #warnOfFewerReplicas({ config: { name, num_replicas: replicas } }: StreamInfo): void {
+    const { replicas: wanted = 1 } = this.#options;
+    if (replicas >= wanted) return;
+    const problem = `The stream ${name} exists with replicas: ${replicas}, not ${wanted}, and is left as it is.`;
+    this.broker.report(
+      warning(`${problem} Raise that on the broker: nats stream edit ${name} --replicas ${wanted}`),
+    );
   }
 
   async #configOf(kind: StreamKind): Promise<Partial<StreamConfig> & { name: string }> {

@@ -1,5 +1,6 @@
 import type { Msg } from '@nats-io/transport-node';
 import { TRACE, type CallOptions } from '../../../core/messages/connection';
+import { isMeta } from '../../../core/messages/dispatcher';
 import { isId } from '../../../core/messages/id';
 import {
   internalError,
@@ -8,7 +9,7 @@ import {
 } from '../../../core/messages/message-error';
 import type { MessageResponse } from '../../../core/messages/response';
 import type { RoomHost } from '../../../core/rooms/local-rooms';
-import { isMeta, isRecord } from '../../../wire/json';
+import { isRecord } from '../../../wire/json';
 import type { Broker } from '../broker';
 import type { Answer } from './question';
 import { decode, encode } from './tagged-json';

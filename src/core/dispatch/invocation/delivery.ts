@@ -1,6 +1,8 @@
 import type { Cancellation } from '../../cancellation';
 import type { Connection } from '../../messages/connection';
 import type { Session } from '../../messages/context';
+import type { JobInfo } from '../../messages/jobs';
+import type { MessageError } from '../../messages/message-error';
 import type { ItemSink } from '../../streams/item-sink';
 
 /**
@@ -14,6 +16,14 @@ export interface LateWorkWatcher {
   onOverdue?(ended: Promise<unknown>): void;
 }
 
+/** A limit has refused a message whose handler has not run. */
+export interface TurnedAway {
+  readonly error: MessageError;
+  readonly retryAfter?: number;
+  /** Whether each job of its id would be refused until then. */
+  readonly isForAll?: boolean;
+}
+
 /** What arrives with a message besides its payload. */
 export interface Delivery extends LateWorkWatcher {
   readonly meta?: Readonly<Record<string, string>> | undefined;
@@ -21,6 +31,8 @@ export interface Delivery extends LateWorkWatcher {
   readonly session?: Session | undefined;
   readonly connection?: Connection | undefined;
   readonly attempt?: number | undefined;
+  readonly job?: JobInfo | undefined;
+  onTurnedAway?(why: TurnedAway): void;
   /** Takes the items, if the handler gives an async iterable. Without it, that is the result. */
   readonly items?: ItemSink | undefined;
   /** Set where a socket's client sent the message, to whom `@Internal` routes do not exist. */

@@ -1,6 +1,7 @@
 import { Cancellation, isAbortError } from '../../cancellation';
 import type { StreamingDispatcher } from '../../messages/dispatcher';
 import type { Id } from '../../messages/id';
+import type { ContextJobs } from '../../messages/jobs';
 import { internalError, isMessageError, type MessageError } from '../../messages/message-error';
 import { cancelledError } from '../../messages/refusals';
 import { failure, isResponse, type MessageResponse } from '../../messages/response';
@@ -9,7 +10,7 @@ import type { Attempt } from '../../policies/policy';
 import type { Report } from '../../report';
 import { discard } from '../../streams/iterables';
 import type { PauseWatcher, StreamedMessage } from '../../streams/pump';
-import type { Delivery } from './delivery';
+import type { Delivery, TurnedAway } from './delivery';
 import type { Destination } from './destination';
 import { LazyContext, type ContextSource } from './lazy-context';
 import type { Origin } from './origin';
@@ -19,6 +20,7 @@ import type { RunningMessage, RunningMessages } from './running-messages';
 export interface InvocationHost {
   readonly report: Report;
   readonly rooms: Rooms;
+  readonly jobs: ContextJobs;
   readonly running: RunningMessages;
   dispatcherFor(sender: Invocation): StreamingDispatcher;
 }
@@ -81,6 +83,10 @@ export class Invocation implements Attempt, ContextSource, StreamedMessage {
 
   get rooms(): Rooms {
     return this.#host.rooms;
+  }
+
+  get jobs(): ContextJobs {
+    return this.#host.jobs;
   }
 
   get origin(): Origin {
@@ -151,6 +157,12 @@ export class Invocation implements Attempt, ContextSource, StreamedMessage {
     const { running } = this;
     running.onStreamItem();
     for (const observer of this.route.observers) observer.onItem?.(running.context, item);
+  }
+
+  turnAway(error: MessageError, until?: Omit<TurnedAway, 'error'>): MessageResponse<never> {
+    // After a retry, the handler may have run and failed before.
+    if (!this.#running?.hasRetried) this.delivery?.onTurnedAway?.({ error, ...until });
+    return failure(error);
   }
 
   newDispatcher(): StreamingDispatcher {

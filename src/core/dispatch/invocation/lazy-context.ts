@@ -3,7 +3,8 @@ import type { Connection } from '../../messages/connection';
 import type { Context, RouteInfo, Session } from '../../messages/context';
 import type { StreamingDispatcher } from '../../messages/dispatcher';
 import type { Id } from '../../messages/id';
-import { MessageError } from '../../messages/message-error';
+import type { ContextJobs, JobInfo } from '../../messages/jobs';
+import type { MessageError } from '../../messages/message-error';
 import type { Rooms } from '../../messages/rooms';
 import type { Delivery } from './delivery';
 import type { Destination } from './destination';
@@ -15,6 +16,7 @@ export interface ContextSource {
   readonly delivery: Delivery | undefined;
   readonly origin: Origin;
   readonly rooms: Rooms;
+  readonly jobs: ContextJobs;
   readonly attempt: number;
   readonly stopped: MessageError | undefined;
   readonly stopping: Cancellation;
@@ -87,6 +89,14 @@ export class LazyContext implements Context {
     return this.#source.rooms;
   }
 
+  get jobs(): ContextJobs {
+    return this.#source.jobs;
+  }
+
+  get job(): JobInfo | undefined {
+    return this.#source.delivery?.job;
+  }
+
   get route(): RouteInfo | undefined {
     return this.#source.route.info;
   }
@@ -106,7 +116,7 @@ export class LazyContext implements Context {
 }
 
 // Hooks that were written before we took these names may assign them. Theirs then shadows ours.
-for (const name of ['connection', 'rooms']) {
+for (const name of ['connection', 'rooms', 'jobs', 'job']) {
   Object.defineProperty(LazyContext.prototype, name, {
     set(this: object, value: unknown) {
       Object.defineProperty(this, name, {

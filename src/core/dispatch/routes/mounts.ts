@@ -53,10 +53,12 @@ export class Mounts {
       requireList('controllers', classes, name);
       requireList('hooks', hooks, name);
       const rivalOf = (id: Id): RouteInfo | undefined => {
-        const route = this.#table.handlerOf(id);
+        const route = this.#table.handlerOf(id)?.info;
         return route?.plugin === name ? undefined : route;
       };
       const [registry, swaps] = [readRegistry(classes, name, rivalOf), this.#swaps];
+      const stored = registry.registrations.filter(({ job, schedule }) => job ?? schedule);
+      if (stored.length > 0) registry.problems.push(...(await this.#host.store.problemsOf(stored)));
       const plugin = await startPlugin(name, registry, hooks, this.#host);
       // Another plugin may have come while this one was starting.
       const taken = this.#swaps === swaps ? [] : takenIds(registry.registrations, rivalOf);

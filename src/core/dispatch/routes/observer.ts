@@ -1,3 +1,4 @@
+import type { QueueCount } from '../../jobs/store';
 import type { Connection } from '../../messages/connection';
 import type { MessageContext } from '../../messages/context';
 import type { Id } from '../../messages/id';
@@ -19,6 +20,8 @@ export interface Observer {
   onItem?(context: MessageContext, item: unknown): void;
   /** The meta that carries the active trace along with a call. */
   traceMeta?(): Record<string, string>;
+  /** Its front controller has a store. Returns what to call when either has gone. */
+  onStore?(census: () => Promise<QueueCount[]>): () => void;
   /** Wraps a step, which holds all the steps inside it, as routes are built. */
   instrument?(step: Step, stage: Stage): Step;
 }

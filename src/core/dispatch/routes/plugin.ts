@@ -1,4 +1,5 @@
 import { entry } from '../../entry';
+import type { StoreSlot } from '../../jobs/store-slot';
 import type { Call } from '../../policies/policy';
 import type { PolicyBuilder } from '../../policies/policy-builder';
 import { classMistakes, hooksMistakes } from '../../registry/checks';
@@ -48,6 +49,7 @@ export function hooksFrom(source: HooksSource, instances: Instances): Hooks {
 export interface PluginHost {
   readonly lifecycle: Lifecycle;
   readonly policies: PolicyBuilder;
+  readonly store: Pick<StoreSlot, 'problemsOf'>;
   readonly report: Report;
 }
 

@@ -1,5 +1,4 @@
 import { entry } from '../../entry';
-import type { RouteInfo } from '../../messages/context';
 import { canonical, respelled, type Id } from '../../messages/id';
 import { invalidId, unknownMessage } from '../../messages/refusals';
 import type { Hooks } from '../../registry/hooks';
@@ -36,7 +35,7 @@ export class RouteTable {
   readonly handlers = new Map<unknown, Route>();
   readonly plugins = new Map<Plugin['key'], Plugin>();
   /** These three are by the canonical id. */
-  readonly #claims = new Map<Id, RouteInfo>();
+  readonly #claims = new Map<Id, Registration>();
   readonly #internal = new Map<unknown, Route>();
   readonly #listeners = new Map<Id, Listeners>();
   readonly #fallback: Method | undefined;
@@ -58,7 +57,7 @@ export class RouteTable {
     );
   }
 
-  handlerOf(id: Id): RouteInfo | undefined {
+  handlerOf(id: Id): Registration | undefined {
     return this.#claims.get(canonical(id));
   }
 
@@ -125,7 +124,7 @@ export class RouteTable {
 
   #add(endpoint: Endpoint, plugin: Plugin): void {
     const { info } = endpoint.registration;
-    if (!info.listener) return void this.#claims.set(canonical(info.id), info);
+    if (!info.listener) return void this.#claims.set(canonical(info.id), endpoint.registration);
     const none = (): Listeners => ({ endpoints: new Map(), routes: undefined });
     const listeners = entry(this.#listeners, canonical(info.id), none);
     listeners.endpoints.set(endpoint, plugin);

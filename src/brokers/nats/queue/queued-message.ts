@@ -5,7 +5,7 @@ import { tokenIn } from '../subjects';
 const ACK = Buffer.from('+ACK');
 
 /** One delivery of a stored message. The broker says all about it in the subject of the reply. */
-export class Job {
+export class QueuedMessage {
   readonly message: Msg;
   readonly consumer: string;
   /** How often the broker has delivered it, this time included. */
@@ -21,6 +21,7 @@ export class Job {
   readonly #reply: string;
   readonly #epoch: number;
   #lease: NodeJS.Timeout | undefined;
+  #kept: Set<QueuedMessage> | undefined;
 
   constructor(broker: Broker, message: Msg) {
     this.#broker = broker;
@@ -50,13 +51,19 @@ export class Job {
   }
 
   /** Keeps the broker from giving it to another worker, until it is answered or let go. */
-  keep(ackWait: number): void {
-    this.#lease = setInterval(() => this.#broker.tell(this.#reply, '+WPI'), ackWait / 3);
+  keep(ackWait: number, kept: Set<QueuedMessage>): void {
+    this.#lease = setInterval(() => this.renew(), ackWait / 3);
+    this.#kept = kept.add(this);
+  }
+
+  renew(): void {
+    this.#broker.tell(this.#reply, '+WPI');
   }
 
   /** Says nothing, so the broker delivers it again after `ackWait`. */
   letGo(): void {
     clearInterval(this.#lease);
+    this.#kept?.delete(this);
   }
 
   /** During an outage this waits for the broker: a late word still saves a repeat. */

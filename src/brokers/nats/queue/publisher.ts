@@ -1,15 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { JetStreamClient, PubAck } from '@nats-io/jetstream';
 import { headers, RequestError } from '@nats-io/transport-node';
+import type { Receipt } from '../../../core/messages/jobs';
 import { MessageError } from '../../../core/messages/message-error';
 import { unavailable } from '../broker';
 import { laneName, type Place } from './lanes';
 import { hasCode, type Streams } from './streams';
-
-export interface Receipt {
-  sequence: number;
-  duplicate: boolean;
-}
 
 interface PutOptions {
   /** The broker stores one message for each of these, within its window. */
@@ -19,7 +15,9 @@ interface PutOptions {
 }
 
 const OVER_MAX_MSG_SIZE = 10054;
-const TRIES = 4;
+/** A cluster's word while the first message with the same key is on its way. */
+const DUPLICATE_IN_PROCESS = 10158;
+const TRIES = 6;
 const PAUSE_MILLISECONDS = 100;
 
 function isUnheard(error: unknown): boolean {
@@ -28,7 +26,7 @@ function isUnheard(error: unknown): boolean {
 }
 
 /** Puts messages into the streams, and tells the workers of a lane that they may not know. */
-export class Store {
+export class Publisher {
   readonly streams: Streams;
   /** Tells this process's own worker, which a connection with `noEcho` would not. */
   onLane: ((name: string) => void) | undefined;
@@ -60,8 +58,9 @@ export class Store {
         if (tries === TRIES) throw new Error('the broker calls it a duplicate, but of no message');
       } catch (cause) {
         if (hasCode(cause, OVER_MAX_MSG_SIZE)) throw this.#tooLarge(place, cause);
-        if (!isUnheard(cause) || tries === TRIES) throw unavailable(action, cause);
-        this.streams.forget();
+        const isPassing = isUnheard(cause) || hasCode(cause, DUPLICATE_IN_PROCESS);
+        if (!isPassing || tries === TRIES) throw unavailable(action, cause);
+        if (isUnheard(cause)) this.streams.forget();
       }
       await sleep(PAUSE_MILLISECONDS * (tries - 1));
     }

@@ -1,0 +1,86 @@
+import { show } from '../messages/id';
+import type { ContextJobs, DrainOptions, EnqueueOptions, Jobs } from '../messages/jobs';
+import { dispatcherClosed } from '../messages/refusals';
+import { checkOptions } from '../options';
+import { checkSequence } from './dead-letter';
+import { Enqueuer, type EnqueuerHost } from './enqueuer';
+import { LONGEST_JOB_DELAY } from './new-job';
+import type { Store, SupplyTerms } from './store';
+import type { StoreSlot } from './store-slot';
+import { WORK_DEFAULTS, Worker, workLimits, type WorkerHost } from './worker';
+
+const WORK_OPTIONS = Object.keys(WORK_DEFAULTS);
+
+/** `front.jobs` and `context.jobs`, with the workers that they have started. */
+export class FrontJobs {
+  readonly ofContext: ContextJobs;
+  readonly ofFront: Jobs;
+  readonly #slot: StoreSlot;
+  readonly #host: WorkerHost;
+  readonly #enqueuer: Enqueuer;
+  readonly #workers = new Set<Worker>();
+
+  constructor(slot: StoreSlot, host: WorkerHost, sender: EnqueuerHost) {
+    const enqueuer = (this.#enqueuer = new Enqueuer(slot, sender));
+    const store = (): Promise<Store> => slot.open();
+    const ofContext: Pick<Jobs, keyof ContextJobs> = {
+      enqueue: (id: unknown, payload?: unknown, options?: EnqueueOptions) =>
+        enqueuer.enqueue(id, payload, options),
+      cancel: (id, key) => enqueuer.cancel(id, key),
+      get: async (sequence) => (await store()).get(checkSequence('get', sequence)),
+    };
+    this.#slot = slot;
+    this.#host = host;
+    this.ofContext = ofContext;
+    this.ofFront = {
+      ...ofContext,
+      counts: async () =>
+        (await (await store()).census())
+          .map(({ id, waiting, delayed, running, dead }) => ({
+            id,
+            waiting,
+            delayed,
+            running,
+            dead,
+          }))
+          .filter(({ waiting, delayed, running, dead }) => waiting + delayed + running + dead > 0),
+      async *deadLetters() {
+        yield* (await store()).deadLetters();
+      },
+      requeue: async (sequence) => (await store()).requeue(checkSequence('requeue', sequence)),
+      removeDeadLetter: async (sequence) =>
+        (await store()).removeDeadLetter(checkSequence('removeDeadLetter', sequence)),
+      work: async (options = {}) => {
+        checkOptions('work', options, WORK_OPTIONS, host.report);
+        const worker = await this.#start(options);
+        return { close: (closeOptions) => worker.close(closeOptions) };
+      },
+      drain: (options = {}) => this.#drain(options),
+    };
+  }
+
+  /** The workers have been told of the close, and may still have a last word for the store. */
+  async close(): Promise<void> {
+    await Promise.all([...this.#workers].map(({ closed }) => closed));
+    await this.#slot.close();
+  }
+
+  async #drain(options: DrainOptions): Promise<void> {
+    checkOptions('drain', options, ['ahead', ...WORK_OPTIONS], this.#host.report);
+    const { ahead = 0 } = options;
+    if (!(typeof ahead === 'number' && ahead >= 0 && ahead <= LONGEST_JOB_DELAY))
+      throw new RangeError(`ahead is ${show(ahead)}: give milliseconds, from 0 to ten years.`);
+    await this.#enqueuer.handedOver();
+    await this.#start(options, { ahead: Math.ceil(ahead) });
+  }
+
+  async #start(options: DrainOptions, drain?: SupplyTerms['drain']): Promise<Worker> {
+    const [limits, store] = [workLimits(options), await this.#slot.open()];
+    if (!this.#host.isOpen) dispatcherClosed().unwrap();
+    const worker = new Worker(this.#host, limits);
+    this.#workers.add(worker);
+    void worker.closed.then(() => this.#workers.delete(worker));
+    await worker.start(store, drain);
+    return worker;
+  }
+}

@@ -1,0 +1,87 @@
+import { expectedError } from '../messages/message-error';
+import type { Registration } from '../registry/registry';
+import { describeCause, type StartupProblem } from '../registry/startup-error';
+import type { Report } from '../report';
+import type { Store } from './store';
+import { OPEN, type StoreSource } from './store-source';
+
+const GIVE_A_STORE =
+  "Give FrontController.create the option store, such as sqliteStore('app.db') of pigeonhole/sqlite, or give the command --store.";
+
+/** A front controller's store, if it has one, from its opening to its close. */
+export class StoreSlot {
+  /** Set once it is open. */
+  store: Store | undefined = undefined;
+  readonly #source: StoreSource | undefined;
+  readonly #report: Report;
+  #opening: Promise<Store> | undefined;
+  #isClosed = false;
+
+  constructor(source: StoreSource | undefined, report: Report) {
+    this.#source = source;
+    this.#report = report;
+  }
+
+  /** What keeps the store from opening at start-up. */
+  async openAtStart(): Promise<StartupProblem[]> {
+    return this.#source && !this.#source.isLazy ? this.#problemsOfOpening() : [];
+  }
+
+  /** Rejects with what keeps it from opening, and tries again when it is next needed. */
+  async open(): Promise<Store> {
+    if (this.#isClosed)
+      throw expectedError('UNAVAILABLE', 'The front controller is closed, and its store with it');
+    if (!this.#source) throw new TypeError(`Jobs need a store. ${GIVE_A_STORE}`);
+    const opening = (this.#opening ??= this.#source[OPEN](this.#report));
+    try {
+      const store = await opening;
+      if (!this.#isClosed) this.store = store;
+      return store;
+    } catch (error) {
+      if (this.#opening === opening) this.#opening = undefined;
+      throw error;
+    }
+  }
+
+  /** What keeps the store from running these routes, each of which has `@Job` or `@Schedule`. */
+  async problemsOf(registrations: readonly Registration[]): Promise<StartupProblem[]> {
+    const problems = this.#source ? await this.#problemsOfOpening() : [];
+    if (problems.length > 0) return problems;
+    return registrations.flatMap(
+      ({ info: { id, plugin, file, controller, method }, job, schedule }) => {
+        const place = { plugin, file, controller, method };
+        if (!this.store)
+          return {
+            ...place,
+            message: `${schedule ? '@Schedule' : '@Job'} needs a store.`,
+            remedy: GIVE_A_STORE,
+          };
+        try {
+          this.store.check({ id, job, schedule });
+          return [];
+        } catch (error) {
+          return {
+            ...place,
+            message: 'The store cannot run it as it is declared.',
+            remedy: describeCause(error),
+          };
+        }
+      },
+    );
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    this.store = undefined;
+    const store = await this.#opening?.catch(() => undefined);
+    await store?.close().catch(this.#report);
+  }
+
+  #problemsOfOpening(): Promise<StartupProblem[]> {
+    const message = `The store ${this.#source?.location} cannot be opened.`;
+    return this.open().then(
+      () => [],
+      (cause: unknown) => [{ message, remedy: describeCause(cause), cause }],
+    );
+  }
+}

@@ -1,0 +1,126 @@
+import { closeTimeout, Deadline, finishesWithin } from '../deadline';
+import type { Delivery } from '../dispatch/invocation/delivery';
+import { wholeNumbers } from '../limits';
+import type { CloseOptions } from '../messages/dispatcher';
+import type { JobWorker, WorkOptions } from '../messages/jobs';
+import type { Registration } from '../registry/registry';
+import type { Report } from '../report';
+import { JobRunner, type RunnerHost } from './job-runner';
+import { Places } from './places';
+import type { JobRoute, Store, Supply, SupplyTerms } from './store';
+
+export type WorkLimits = { [Name in keyof WorkOptions]-?: number };
+
+export const WORK_DEFAULTS: WorkLimits = {
+  concurrency: 16,
+  maxAttempts: 5,
+  ackWait: 30_000,
+  delay: 1000,
+  maxDelay: 60_000,
+};
+
+/** How long cancelled jobs get for their last word to the store. */
+const LAST_WORD_MILLISECONDS = 1000;
+
+/** All that a worker needs of its front controller. */
+export interface WorkerHost extends RunnerHost {
+  readonly report: Report;
+  readonly isOpen: boolean;
+  registrations(): Registration[];
+  callers(closed: Promise<unknown>): Promise<Set<Delivery | undefined>>;
+  onRoutesChange(listener: () => Promise<void>): () => void;
+  onClose(listener: (deadline: Deadline) => unknown): () => void;
+}
+
+export function workLimits(options: WorkOptions): WorkLimits {
+  return wholeNumbers(WORK_DEFAULTS, options);
+}
+
+export function jobRoutesOf(registrations: readonly Registration[]): JobRoute[] {
+  return registrations.flatMap(({ info: { id, listener }, job, schedule }) =>
+    listener ? [] : { id, job, schedule },
+  );
+}
+
+/** Runs the jobs that a store brings, from its start to its close. */
+export class Worker implements JobWorker {
+  /** Resolves once it has closed. */
+  readonly closed: Promise<void>;
+  readonly #host: WorkerHost;
+  readonly #limits: WorkLimits;
+  readonly #runner: JobRunner;
+  readonly #places: Places;
+  readonly #deadline = new Deadline();
+  #supply: Supply | undefined;
+  #starting: Promise<unknown> | undefined;
+  #beginClose!: () => void;
+  #isClosing = false;
+
+  constructor(host: WorkerHost, limits: WorkLimits) {
+    this.#host = host;
+    this.#limits = limits;
+    this.#runner = new JobRunner(host, limits);
+    this.#places = new Places(limits.concurrency, this.#runner, () => this.#supply?.wake());
+    const stopFollowing = host.onRoutesChange(() => this.#follow().catch(host.report));
+    const stopListening = host.onClose((deadline) => this.closeBy(deadline));
+    this.closed = new Promise<void>((resolve) => (this.#beginClose = resolve))
+      .then(() => this.#drain())
+      .then(() => (stopFollowing(), stopListening()));
+  }
+
+  /** Resolves once it takes jobs, or with `drain` once nothing is due and it has closed. */
+  async start(store: Pick<Store, 'supply'>, drain?: SupplyTerms['drain']): Promise<void> {
+    try {
+      await (this.#starting = store
+        .supply(this.#places, { ...this.#limits, drain })
+        .then((supply) => (this.#supply = supply)));
+      await this.#follow();
+      if (!drain) return;
+      await Promise.race([this.#supply?.exhausted, this.closed]);
+    } catch (error) {
+      const wasClosing = this.#isClosing;
+      await this.close();
+      if (!wasClosing) throw error;
+    }
+    await this.close();
+  }
+
+  async close(options?: CloseOptions): Promise<void> {
+    this.#deadline.within(closeTimeout(options, this.#host.report));
+    const asking = this.#host.callers(this.#stop());
+    // A handler that waited for the close would wait for itself.
+    if (![...(await asking)].some((caller) => this.#runner.isRunning(caller?.signal)))
+      await this.closed;
+  }
+
+  /** As a part of a larger close. */
+  closeBy(deadline: Deadline): Promise<void> {
+    this.#deadline.follow(deadline);
+    return this.#stop();
+  }
+
+  #stop(): Promise<void> {
+    this.#isClosing = true;
+    this.#beginClose();
+    return this.closed;
+  }
+
+  async #follow(): Promise<void> {
+    if (this.#isClosing) return;
+    const routes = jobRoutesOf(this.#host.registrations());
+    this.#runner.follow(routes);
+    await this.#supply?.follow(routes);
+  }
+
+  async #drain(): Promise<void> {
+    void this.#deadline.passed.then(() => this.#runner.abandon());
+    await this.#starting?.catch(() => undefined);
+    const stopped = this.#supply?.stop();
+    this.#places.stop();
+    const drained = Promise.resolve(stopped).then(() => this.#places.idle());
+    if (!(await this.#deadline.isMetBy(drained)))
+      await finishesWithin(drained, LAST_WORD_MILLISECONDS);
+    this.#deadline.clear();
+    await this.#supply?.close();
+  }
+}

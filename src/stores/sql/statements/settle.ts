@@ -1,0 +1,64 @@
+import type { History } from '../../../core/jobs/store';
+import { among, given, NOW, SKIP_LOCKED, sql, type Sql } from '../statement';
+import { IS_RUNNING, JOBS } from '../tables';
+
+/** A job, and the number of the claim that took it. A worker that has lost the job fails on that. */
+export interface Hold {
+  readonly job: number;
+  readonly holder: number;
+}
+
+export interface Settlement extends Hold, History {
+  readonly next: 'running' | 'ready' | 'later' | 'done' | 'dead';
+  /** For `running` the lease, and for `later` the pause. */
+  readonly pause: number;
+  /** Left out, the last one stays, unless the job is done. */
+  readonly result?: string | undefined;
+}
+
+const HOLD = { job: 'bigint', holder: 'bigint' } as const;
+
+const IS_UNLOCKED = sql`(SELECT 1 FROM ${JOBS} AS free WHERE free.sequence = given.job ${SKIP_LOCKED}) = 1`;
+
+/**
+ * Gives `sequence` and `wake` for each job that is still held and not locked. A death matches a
+ * second time too, in case the answer to the first was lost.
+ */
+export function settleJobs(settlements: readonly Settlement[], now: Sql): Sql {
+  const endings = given(settlements, {
+    ...HOLD,
+    next: 'text',
+    pause: 'bigint',
+    result: 'text',
+    failed: 'bigint',
+    crashed: 'bigint',
+    lost: 'bigint',
+    cleared: 'bigint',
+  });
+  return sql`UPDATE ${JOBS} AS held SET
+      state = next,
+      claim = CASE WHEN next IN ('running', 'dead') THEN holder END,
+      wake = CASE next WHEN 'ready' THEN NULL WHEN 'running' THEN ${NOW} + pause ELSE ${now} + pause END,
+      outcome = CASE next WHEN 'done' THEN result ELSE coalesce(result, outcome) END,
+      failed = given.failed, crashed = given.crashed, lost = given.lost, cleared = given.cleared
+    FROM ${endings}
+    WHERE held.sequence = given.job AND held.claim = given.holder AND ${IS_UNLOCKED}
+    RETURNING sequence, wake`;
+}
+
+export function renewLeases(holds: readonly Hold[], lease: number): Sql {
+  return sql`UPDATE ${JOBS} AS held SET wake = ${NOW} + ${lease} FROM ${given(holds, HOLD)}
+    WHERE held.sequence = given.job AND held.claim = given.holder AND ${IS_UNLOCKED} AND state <> 'dead'`;
+}
+
+/** Gives each `Hold` whose job is gone or another's. */
+export function findLost(holds: readonly Hold[]): Sql {
+  return sql`SELECT job, holder FROM ${given(holds, HOLD)}
+    WHERE coalesce((SELECT claim FROM ${JOBS} WHERE sequence = given.job), 0) <> given.holder`;
+}
+
+/** Gives back what a claim took whose answer never came. */
+export function releaseClaim(claim: number): Sql {
+  const jobs = sql`SELECT sequence FROM ${JOBS} WHERE ${IS_RUNNING} AND claim = ${claim} ${SKIP_LOCKED}`;
+  return sql`UPDATE ${JOBS} SET state = 'ready', claim = NULL, wake = NULL WHERE sequence ${among(jobs)}`;
+}

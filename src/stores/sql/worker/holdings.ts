@@ -1,0 +1,118 @@
+import type { Sql } from '../statement';
+import {
+  findLost,
+  renewLeases,
+  settleJobs,
+  type Hold,
+  type Settlement,
+} from '../statements/settle';
+import type { SqlClaim } from './claim';
+import type { Turn } from './turn';
+
+/** The results of one turn stay within about so many characters. */
+const MOST_SETTLED_CHARACTERS = 4 * 1024 * 1024;
+
+interface Pending {
+  readonly settlement: Settlement;
+  resolve(wake: number | undefined): void;
+}
+
+/** The jobs that one worker holds. It keeps their leases, and has their endings until the database does. */
+export class Holdings {
+  readonly #lease: number;
+  readonly #held = new Set<SqlClaim>();
+  readonly #pending = new Map<SqlClaim, Pending>();
+  #renewAt = 0;
+  #isClosed = false;
+  /** Whether an ending waits that has not been tried. */
+  hasNews = false;
+
+  constructor(lease: number) {
+    this.#lease = lease;
+  }
+
+  /** By `performance.now()`. */
+  get nextTurnAt(): number {
+    return this.#held.size > 0 ? this.#renewAt : Infinity;
+  }
+
+  get mayFreeGroups(): boolean {
+    for (const claim of this.#pending.keys()) if (claim.mayBeGrouped) return true;
+    return false;
+  }
+
+  add(claim: SqlClaim): void {
+    if (this.#held.size === 0) this.#renewAt = claim.takenAt + this.#lease / 3;
+    this.#held.add(claim);
+  }
+
+  settle(claim: SqlClaim, settlement: Settlement): Promise<number | undefined> {
+    if (this.#isClosed || !this.#held.has(claim)) return Promise.resolve(undefined);
+    this.hasNews = true;
+    return new Promise((resolve) => this.#pending.set(claim, { settlement, resolve }));
+  }
+
+  renewSoon(): void {
+    this.#renewAt = 0;
+  }
+
+  /** Their leases run out by themselves. */
+  close(): void {
+    this.#isClosed = true;
+    for (const { resolve } of this.#pending.values()) resolve(undefined);
+  }
+
+  addTo(turn: Turn, now: Sql): void {
+    // First, so that a worker which was slow keeps what no other has taken.
+    if (performance.now() >= this.nextTurnAt) this.#addRenewal(turn);
+    if (this.#pending.size > 0) this.#addEndings(turn, now);
+  }
+
+  #addRenewal(turn: Turn): void {
+    const [claims, sentAt] = [[...this.#held], performance.now()];
+    const holds = claims.map(({ hold }) => hold);
+    const finding = findLost(holds);
+    turn.write(renewLeases(holds, this.#lease), finding);
+    turn.afterCommit((results) => {
+      const lost = new Set(results<Hold>(finding).map(({ job, holder }) => `${job} ${holder}`));
+      this.#renewAt = sentAt + this.#lease / 3;
+      for (const claim of claims) {
+        if (!lost.has(`${claim.hold.job} ${claim.hold.holder}`)) continue;
+        claim.loss.abort();
+        this.#held.delete(claim);
+        this.#resolve(claim, undefined);
+      }
+    });
+  }
+
+  #addEndings(turn: Turn, now: Sql): void {
+    // A job that was lost may have been claimed here again, and one statement can name it only once.
+    const batch = new Map<number, [SqlClaim, Settlement]>();
+    let size = 0;
+    for (const [claim, { settlement }] of this.#pending) {
+      if (size < MOST_SETTLED_CHARACTERS && !batch.has(settlement.job))
+        batch.set(settlement.job, [claim, settlement]);
+      size += settlement.result?.length ?? 0;
+    }
+    const settlements = [...batch.values()].map(([, settlement]) => settlement);
+    const settling = settleJobs(settlements, now);
+    this.hasNews = batch.size < this.#pending.size;
+    turn.write(settling);
+    turn.terms.wakesWorkers ||= settlements.some(({ next }) => next === 'ready');
+    turn.afterCommit((results) => {
+      const settled = results<{ sequence: number; wake: number | null }>(settling);
+      for (const { sequence, wake } of settled) {
+        const [claim, { next }] = batch.get(sequence) as [SqlClaim, Settlement];
+        if (next !== 'running') this.#held.delete(claim);
+        this.#resolve(claim, wake ?? 0);
+      }
+      // The rest are lost or locked, and a renewal tells which.
+      if (settled.length < batch.size) this.renewSoon();
+    });
+  }
+
+  #resolve(claim: SqlClaim, wake: number | undefined): void {
+    this.#pending.get(claim)?.resolve(wake);
+    this.#pending.delete(claim);
+  }
+}

@@ -1,0 +1,79 @@
+import type { JobClock } from '../clock';
+import { sql } from '../statement';
+import { EXPIRE_LEASES, sortJobs } from '../statements/sort';
+import { TIMES, type Times } from '../statements/survey';
+import { sweepJobs } from '../statements/sweep';
+import type { Turn } from './turn';
+
+/** Jobs are swept so long after their time, so that each step has some to remove. */
+const SWEEP_LAG = 100;
+
+/** What a worker last saw of the times in its database: when something is due, and what time it is there. */
+export class Outlook {
+  readonly #clock: JobClock;
+  readonly #keep: number;
+  #times: Times | undefined;
+  /** From `performance.now()` to the database's clock, never too much. */
+  #offset = 0;
+  #grace = 0;
+  #graceEndsAt = 0;
+
+  constructor(clock: JobClock, keep: number) {
+    this.#clock = clock;
+    this.#keep = keep;
+  }
+
+  /** The database's time. `undefined` until it has been seen. */
+  get now(): number | undefined {
+    return this.#times && Math.floor(performance.now() + this.#offset);
+  }
+
+  /** By `performance.now()`. */
+  get nextTurnAt(): number {
+    return Math.min(this.#sortAt, this.#expireAt, this.#sweepAt);
+  }
+
+  get #sortAt(): number {
+    const { later, nudge, replaced } = this.#times ?? {};
+    return this.localTime(
+      Math.min(later ?? Infinity, nudge ?? Infinity, replaced ?? Infinity) - this.#clock.ahead,
+    );
+  }
+
+  get #expireAt(): number {
+    return Math.max(this.localTime(this.#times?.lease ?? Infinity), this.#graceEndsAt);
+  }
+
+  get #sweepAt(): number {
+    return this.localTime(
+      (this.#times?.done ?? Infinity) + this.#keep + SWEEP_LAG - this.#clock.ahead,
+    );
+  }
+
+  localTime(time: number): number {
+    return time - this.#offset;
+  }
+
+  /** The database has been away. Other workers get `grace` milliseconds to come back for their jobs. */
+  onOutage(grace: number): void {
+    this.#times = undefined;
+    this.#grace = grace;
+  }
+
+  addUpkeep(turn: Turn, mustSort: boolean): void {
+    const now = performance.now();
+    if (this.#expireAt <= now) turn.write(EXPIRE_LEASES);
+    if (mustSort || this.#sortAt <= now) turn.writeAlone(...sortJobs(this.#clock.now));
+    if (this.#sweepAt <= now) turn.write(sweepJobs(sql`${this.#clock.now} - ${this.#keep}`));
+  }
+
+  addSurvey(turn: Turn): void {
+    turn.read(TIMES);
+    turn.afterCommit((results) => {
+      const now = performance.now();
+      this.#times = results<Times>(TIMES)[0];
+      this.#offset = (this.#times as Times).now - now;
+      if (this.#grace > 0) [this.#graceEndsAt, this.#grace] = [now + this.#grace, 0];
+    });
+  }
+}
