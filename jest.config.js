@@ -3,10 +3,14 @@ const { join } = require('node:path');
 
 /** These kill processes, repeat a reload or a connection many times, or drive a browser. */
 const LONG = [
+  'brokers/cluster',
   'brokers/crashes',
   'cli/dev',
   'cli/long-runs',
   'examples/page',
+  'jobs/crashes',
+  'jobs/outages',
+  'jobs/patience',
   'loading/plugins',
   'wire/browser',
   'wire/rolling-deploy',

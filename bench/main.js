@@ -19,6 +19,7 @@ const SECTIONS = {
   streams: require('./sections/streams'),
   idle: require('./sections/idle'),
   queue: require('./sections/queue'),
+  jobs: require('./sections/jobs'),
   run: require('./sections/run'),
   scale: require('./sections/scale'),
   startup: require('./sections/startup'),

@@ -1,7 +1,7 @@
 const { FrontController, MessageId, MessageType } = require('pigeonhole');
 
 /** A front controller with a handler for each id, decorated as a compiler would do it. */
-function frontOf(handlers, ...decorators) {
+function frontWith(options, handlers, ...decorators) {
   class Controller {}
   const { prototype } = Controller;
   for (const [id, handler] of Object.entries(handlers)) {
@@ -11,7 +11,9 @@ function frontOf(handlers, ...decorators) {
     }
   }
   MessageType(Controller);
-  return FrontController.create({ controllers: [Controller] });
+  return FrontController.create({ controllers: [Controller], ...options });
 }
 
-module.exports = { frontOf };
+const frontOf = (...parts) => frontWith({}, ...parts);
+
+module.exports = { frontOf, frontWith };

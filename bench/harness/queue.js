@@ -5,7 +5,7 @@ async function startQueue({ name, startBroker }, settings) {
   const broker = await startBroker();
   const label = `queue ${name}`;
   const probe = new Probe('queue', label, ['--expose-gc', ...profileFlags(settings, label)]);
-  await probe.ask('start', { name, port: broker.port });
+  await probe.ask('start', { name, place: broker.port });
   const stop = async () => {
     await probe.stop();
     await broker.stop();

@@ -2,9 +2,10 @@ const { equal, ok } = require('node:assert/strict');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { respond } = require('../harness/respond');
 const { summarise } = require('../harness/statistics');
-const contenders = require('../wire/queues');
 const { inBatches } = require('./in-batches');
 const { settledMemory } = require('./settled-memory');
+
+const contenders = { ...require('../wire/queues'), ...require('../wire/sql-queues') };
 
 const AT_ONCE = 500;
 const IDLE_MILLISECONDS = 15;
@@ -33,14 +34,16 @@ async function timeWorker(jobs, meanwhile) {
 }
 
 respond({
-  async start({ name, port }) {
-    queue = await contenders[name](port);
+  async start({ name, place }) {
+    queue = await contenders[name](place);
   },
   memory: settledMemory,
 
   /** Resolves to jobs a second, for a worker that finds them all stored. */
-  async drain({ jobs }) {
-    await fill(jobs);
+  async drain({ jobs, ids, groups }) {
+    const optionsOf = (number) =>
+      ids ? { id: number % ids } : groups && { group: `group ${number % groups}` };
+    await inBatches(jobs, AT_ONCE, (number) => queue.add({ number }, optionsOf(number)));
     return (jobs * 1000) / (await timeWorker(jobs));
   },
 
@@ -60,6 +63,26 @@ respond({
     }
     await stop();
     return summarise(delays).median;
+  },
+
+  /** Resolves to jobs a second. */
+  async enqueue({ milliseconds }) {
+    const start = performance.now();
+    let added = 0;
+    const keepAdding = async () => {
+      while (performance.now() < start + milliseconds) await queue.add({ number: added++ });
+    };
+    await Promise.all(Array.from({ length: 64 }, keepAdding));
+    return (added * 1000) / (performance.now() - start);
+  },
+
+  /** Puts jobs in 1,000 groups, behind one in each whose id no worker has. */
+  async obstruct({ jobs }) {
+    const optionsOf = (number) => ({
+      id: number < 1000 ? 'retired' : 0,
+      group: `stuck ${number % 1000}`,
+    });
+    await inBatches(jobs + 1000, AT_ONCE, (number) => queue.add({ number: -1 }, optionsOf(number)));
   },
 
   async postpone({ jobs }) {

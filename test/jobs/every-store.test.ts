@@ -128,7 +128,7 @@ describeOn(STORES, (kind) => {
       pay: [Job({ maxAttempts: 3 }), (_, { attempt }) => (attempts.push(attempt), fail())],
     };
     const listeners = [[JobDied, (letter) => told.push(letter)]];
-    for (const _ of 'ab') await work(handlers, { maxAttempts: 9 }, { listeners });
+    for (let n = 0; n < 2; n++) await work(handlers, { maxAttempts: 9 }, { listeners });
     await jobs.enqueue('pay', { sum: 5 }, { group: 'g', meta: { a: 'b' } });
     const [letter] = await died();
     expect(letter).toMatchObject({
@@ -350,7 +350,7 @@ describeOn(STORES, (kind) => {
   test('a worker keeps a job for longer than ackWait', async () => {
     const [{ jobs, work }, steps] = [await emptyStore(kind), []];
     const slow = async () => (steps.push('('), await sleep(2500), steps.push(')'));
-    for (const _ of 'ab') await work({ slow }, { ackWait: 2000 });
+    for (let n = 0; n < 2; n++) await work({ slow }, { ackWait: 2000 });
     await jobs.enqueue('slow');
     await until(() => steps.includes(')'));
     expect(steps.join('')).toBe('()');

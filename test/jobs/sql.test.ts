@@ -180,7 +180,7 @@ describeOn(SQL, (kind) => {
       ended++
     );
     await Promise.all(numbersTo(30).map(() => jobs.enqueue('limited', null, { priority: -1 })));
-    for (const _ of 'abc')
+    for (let n = 0; n < 3; n++)
       await work(
         { limited: [Job({ concurrency: 2 }), limited], other: () => others++ },
         { concurrency: 2 },

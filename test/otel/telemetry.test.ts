@@ -16,6 +16,7 @@ import { CONTROLLERS } from '../fixtures/served';
 import { controllerOf } from '../support/controllers';
 import { defer, start } from '../support/front';
 import { describeNats, startBroker } from '../support/nats';
+import { describeOn, emptyStore, STORES } from '../support/stores';
 import { valuesOf } from '../support/streams';
 import { sleep, until } from '../support/waiting';
 import { connected, rawPeer, served, stdioServer } from '../support/wire';
@@ -240,4 +241,38 @@ test('a parent that the caller names in meta wins over the active span of the sa
     await front.dispatch('crash', undefined, { meta });
   });
   expect(spanNamed('process crash').parentSpanContext.spanId).toBe(named.spanId);
+});
+
+describeOn(STORES, (kind) => {
+  test("a job's trace leads to its sender, and the gauges follow each id's depth and age", async () => {
+    const output = new InMemoryMetricExporter(AggregationTemporality.CUMULATIVE);
+    const reader = new PeriodicExportingMetricReader({ exporter: output });
+    metrics.disable();
+    metrics.setGlobalMeterProvider(new MeterProvider({ readers: [reader] }));
+    defer(() => (metrics.disable(), reader.shutdown()));
+    const gauges = async () => {
+      const all: any[] = (await reader.collect()).resourceMetrics.scopeMetrics[0].metrics;
+      const points = all.flatMap(({ descriptor: { name }, dataPoints }) =>
+        name.startsWith('pigeonhole.jobs') ? dataPoints : [],
+      );
+      return Object.fromEntries(
+        points.map(({ attributes, value }) => [Object.values(attributes).join(' '), value]),
+      );
+    };
+    const { jobs } = (
+      await (await emptyStore(kind)).open({ mail: () => 1 }, { hooks: [telemetry()] })
+    ).front;
+    await expectChildOfCaller('process mail', async () => {
+      await jobs.enqueue('mail');
+      await sleep(20);
+      const before = await gauges();
+      expect([before['mail waiting'], before['mail dead'], before.mail > 0]).toEqual([1, 0, true]);
+      await (
+        await jobs
+          .work()
+          .then((worker) => until(() => spanNamed('process mail')).then(() => worker))
+      ).close();
+    });
+    expect(await gauges()).toMatchObject({ 'mail waiting': 0, mail: 0 });
+  });
 });

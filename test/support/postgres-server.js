@@ -2,9 +2,9 @@
 const { execFileSync, spawn } = require('node:child_process');
 const { once } = require('node:events');
 const { chownSync, mkdtempSync, rmSync, writeFileSync } = require('node:fs');
-const { createServer } = require('node:net');
 const { tmpdir } = require('node:os');
 const { dirname, join } = require('node:path');
+const { freePort } = require('./ports');
 const { programPath } = require('./programs');
 
 const INITDB = programPath('initdb');
@@ -15,16 +15,6 @@ function ownerOf(folder) {
   const [uid, gid] = ['-u', '-g'].map((flag) => Number(execFileSync('id', [flag, 'nobody'])));
   chownSync(folder, uid, gid);
   return { uid, gid };
-}
-
-/** From below the range that the system hands out, so that it is not taken while the server restarts. */
-async function freePort() {
-  for (;;) {
-    const port = 10_000 + Math.floor(Math.random() * 10_000);
-    const probe = createServer().listen(port, '127.0.0.1');
-    if (await once(probe, 'listening').catch(() => false))
-      return once(probe.close(), 'close').then(() => port);
-  }
 }
 
 /** The user `postgres` needs no password, and any other does. */
@@ -75,4 +65,6 @@ async function startPostgres() {
   };
 }
 
-module.exports = { hasPostgres: INITDB !== undefined, startPostgres };
+const postgresVersion = () => /\d+\.\d+/.exec(execFileSync(INITDB, ['--version']))[0];
+
+module.exports = { postgresVersion, hasPostgres: INITDB !== undefined, startPostgres };

@@ -1,7 +1,6 @@
 import { randomInt } from 'node:crypto';
 import { show } from '../../../core/messages/id';
-import { warnOnce } from '../../../core/options';
-import type { Report } from '../../../core/report';
+import { warning, type Report } from '../../../core/report';
 import { textOf } from '../job-row';
 import type { Sql } from '../statement';
 import { enrolWorker, idsOfWorkers, LIVE_WORKERS, removeWorker } from '../statements/workers';
@@ -18,8 +17,8 @@ export class Enrolment {
   readonly #worker = randomInt(1, 2 ** 48);
   readonly #rota: Pick<Rota, 'tokens' | 'foreign'>;
   readonly #report: Report;
-  /** The ids that had a job and no worker at the last look. A deploy may be about to bring one. */
-  #orphans = new Set<string>();
+  /** For how many looks each id has had a job and no worker. At the first, a deploy may be about to bring one. */
+  #orphans = new Map<string, number>();
 
   constructor(rota: Pick<Rota, 'tokens' | 'foreign'>, report: Report) {
     this.#rota = rota;
@@ -43,12 +42,14 @@ export class Enrolment {
     turn.afterCommit((results) => {
       const handled = new Set(idsOfWorkers(results));
       const orphans = foreign.filter((id) => !handled.has(id));
-      for (const id of orphans.filter((each) => this.#orphans.has(each)))
-        warnOnce(
-          `No running worker has a handler for the id ${show(textOf(id))}, so its jobs and their groups wait.`,
-          this.#report,
-        );
-      this.#orphans = new Set(orphans);
+      this.#orphans = new Map(orphans.map((id) => [id, (this.#orphans.get(id) ?? 0) + 1]));
+      for (const [id, looks] of this.#orphans)
+        if (looks === 2)
+          this.#report(
+            warning(
+              `No running worker has a handler for the id ${show(textOf(id))}, so its jobs and their groups wait.`,
+            ),
+          );
     });
   }
 }

@@ -14,7 +14,7 @@ const MOST_SETTLED_CHARACTERS = 4 * 1024 * 1024;
 
 interface Pending {
   readonly settlement: Settlement;
-  resolve(wake: number | undefined): void;
+  readonly resolve: (wake: number | undefined) => void;
 }
 
 /** The jobs that one worker holds. It keeps their leases, and has their endings until the database does. */

@@ -1,0 +1,80 @@
+import { types } from 'pg';
+import { postgresStore } from 'pigeonhole/postgres';
+import { defer, start } from '../support/front';
+import { describeOn, emptyStore, jobsOf, poolTo } from '../support/stores';
+import { gate, until } from '../support/waiting';
+
+async function begun({ url }) {
+  const client = await poolTo(url).connect();
+  defer(() => client.release(true));
+  await client.query('BEGIN');
+  return client;
+}
+
+describeOn(['Postgres'], (kind) => {
+  test("a job in the app's transaction exists only if that commits", async () => {
+    const [{ jobs, server, work }, ran] = [await emptyStore(kind), []];
+    await work({ a: (name) => ran.push(name) });
+    const [kept, undone] = [await begun(server), await begun(server)];
+    await jobs.enqueue('a', 'kept', { transaction: kept, group: 'g' });
+    await jobs.enqueue('a', 'undone', { transaction: undone, group: 'g' });
+    await jobs.enqueue('a', 'apart', { group: 'g' });
+    await until(() => ran.length === 1);
+    expect((await kept.query('SHOW enable_seqscan')).rows).toEqual([{ enable_seqscan: 'on' }]);
+    await Promise.all([undone.query('ROLLBACK'), kept.query('COMMIT')]);
+    await until(async () => (await jobs.counts()).length === 0);
+    expect(ran).toEqual(['apart', 'kept']);
+    await expect(jobs.enqueue('a', 1, { transaction: poolTo(server.url) })).rejects.toThrow(
+      'the client that has run BEGIN',
+    );
+  });
+
+  test('a key that an open transaction has holds up no other job', async () => {
+    const { jobs, server } = await emptyStore(kind);
+    const transaction = await begun(server);
+    const { sequence } = await jobs.enqueue('a', 1, { transaction, key: 'k' });
+    const [blocked, ...others] = ['k', 'l', undefined].map((key) => jobs.enqueue('a', 2, { key }));
+    await Promise.all(others);
+    await transaction.query('COMMIT');
+    expect(await blocked).toEqual({ sequence, duplicate: true });
+  });
+
+  test('jobs that an open transaction is replacing hold up no worker, and keep their turn if it rolls back', async () => {
+    const [{ jobs, server, work }, held, ran] = [await emptyStore(kind), gate(), []];
+    await work({
+      a: (name) => (ran.push(name), name === 'running' && held.opened),
+      hold: () => held.opened,
+    });
+    await jobs.enqueue('hold', null, { group: 'g' });
+    for (const key of ['first', 'second']) await jobs.enqueue('a', key, { key, group: 'g' });
+    await Promise.all([
+      jobs.enqueue('a', 'running', { key: 'running' }),
+      until(() => ran.length === 1),
+    ]);
+    const transaction = await begun(server);
+    for (const key of ['running', 'first'])
+      await jobs.enqueue('a', 'new', { key, replace: true, transaction });
+    held.open();
+    await until(async () => (await jobs.get(1)).state === 'done');
+    await Promise.all([jobs.enqueue('a', 'other'), until(() => ran.length === 2)]);
+    await transaction.query('ROLLBACK');
+    await until(async () => (await jobs.counts()).length === 0);
+    expect(ran).toEqual(['running', 'other', 'first', 'second']);
+  });
+
+  test("a pool of the app's stays open, and needs no setting of ours nor a second connection", async () => {
+    const [{ server, schema }, ran] = [await emptyStore(kind), gate()];
+    const getTypeParser = (type) =>
+      type === types.builtins.INT8 ? BigInt : types.getTypeParser(type);
+    const options =
+      '-c standard_conforming_strings=off -c default_transaction_isolation=serializable';
+    const pool = poolTo(server.url, { max: 1, types: { getTypeParser }, options });
+    const { front } = await start([jobsOf({ a: (text, { job }) => ran.open([text, job]) })], {
+      store: postgresStore(pool, { schema }),
+    });
+    await Promise.all([front.jobs.work(), front.jobs.enqueue('a', "\\'")]);
+    expect(await ran.opened).toEqual(["\\'", { sequence: 1 }]);
+    await front.close();
+    expect((await pool.query('SHOW jit')).rows).toEqual([{ jit: 'on' }]);
+  });
+});
