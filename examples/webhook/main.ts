@@ -3,6 +3,7 @@ import type { AddressInfo } from 'node:net';
 import express, { type RequestHandler } from 'express';
 import { FrontController } from 'pigeonhole';
 import { requestListener, webhook } from 'pigeonhole/server';
+import { sqliteStore } from 'pigeonhole/sqlite';
 import { Repository } from './repository';
 import { isSigned } from './signature';
 
@@ -13,7 +14,9 @@ const logRequests: RequestHandler = ({ method, path }, response, next) => {
 
 async function main(): Promise<void> {
   const secret = process.env.WEBHOOK_SECRET || 'demo-secret';
-  const front = await FrontController.create({ controllers: [Repository] });
+  const store = sqliteStore(process.env.STORE || '.pigeonhole/webhook.db');
+  const front = await FrontController.create({ controllers: [Repository], store });
+  await front.jobs.work();
   const protocol = webhook({
     id: (headers) => headers['x-github-event'],
     verify: (rawBody, headers) => isSigned(rawBody, headers['x-hub-signature-256'], secret),

@@ -26,7 +26,7 @@ CREATE TABLE pigeonhole.jobs (
     name text COLLATE pg_catalog."C",
     lane text COLLATE pg_catalog."C",
     priority bigint DEFAULT 0 NOT NULL,
-    state text NOT NULL,
+    state text NOT NULL COLLATE pg_catalog."C",
     due bigint NOT NULL,
     wake bigint,
     claim bigint,
@@ -38,7 +38,8 @@ CREATE TABLE pigeonhole.jobs (
     size integer NOT NULL,
     outcome text,
     body text NOT NULL
-);
+)
+WITH (autovacuum_vacuum_scale_factor='0', autovacuum_vacuum_threshold='20000', vacuum_index_cleanup='true');
 ALTER TABLE pigeonhole.jobs ALTER COLUMN sequence ADD GENERATED ALWAYS AS IDENTITY (
     SEQUENCE NAME pigeonhole.jobs_sequence_seq
     START WITH 1
@@ -48,18 +49,9 @@ ALTER TABLE pigeonhole.jobs ALTER COLUMN sequence ADD GENERATED ALWAYS AS IDENTI
     CACHE 1
 );
 CREATE TABLE pigeonhole.nudges (
-    number bigint NOT NULL,
     job bigint NOT NULL,
     lane text NOT NULL COLLATE pg_catalog."C",
     due bigint NOT NULL
-);
-ALTER TABLE pigeonhole.nudges ALTER COLUMN number ADD GENERATED ALWAYS AS IDENTITY (
-    SEQUENCE NAME pigeonhole.nudges_number_seq
-    START WITH 1
-    INCREMENT BY 1
-    NO MINVALUE
-    NO MAXVALUE
-    CACHE 1
 );
 CREATE TABLE pigeonhole.schedules (
     id text NOT NULL COLLATE pg_catalog."C",
@@ -80,23 +72,20 @@ CREATE TABLE pigeonhole.workers (
     ids text NOT NULL,
     wake bigint NOT NULL
 );
-INSERT INTO pigeonhole.jobs OVERRIDING SYSTEM VALUE VALUES (1, '"text"', '"sent"', NULL, 0, 'done', 1797846917570, 1797846917589, NULL, 0, 0, 0, 0, 0, 38, '{"value":{"$tag":"object","value":[["at",{"$tag":"date","value":0}],["sum",{"$tag":"bigint","value":"5"}],["tags",{"$tag":"set","value":["a\u0000"]}],["by",{"$tag":"map","value":[[1,{"$tag":"buffer","value":"aGk="}]]}],["list",[{"$tag":"undefined","value":null},{"$tag":"number","value":"NaN"}]],["$tag",1]]}}', '{"id":"text","payload":1,"key":"sent"}');
-INSERT INTO pigeonhole.jobs OVERRIDING SYSTEM VALUE VALUES (2, '"step"', NULL, '"g"', 0, 'dead', 1797846917577, 1797846917592, 3343896842812946, 0, 1, 0, 0, 0, 44, '{"error":{"code":"INTERNAL","message":"Internal error"},"thrown":"No paper","attempts":1}', '{"id":"step","payload":"doomed","group":"g"}');
-INSERT INTO pigeonhole.jobs OVERRIDING SYSTEM VALUE VALUES (4, '"step"', NULL, '"g"', 0, 'queued', 1797846917598, NULL, NULL, 0, 0, 0, 0, 0, 44, NULL, '{"id":"step","payload":"behind","group":"g"}');
-INSERT INTO pigeonhole.jobs OVERRIDING SYSTEM VALUE VALUES (6, '"7"', '"kkkkkkkkkkkkkkkkkkkk…327d129208f06d01079757bf0c974b978601b907b242b08055099affc824f705" ', NULL, -1, 'ready', 1797846917601, NULL, NULL, 0, 0, 0, 0, 0, 648, NULL, '{"id":7,"payload":{"$tag":"object","value":[["at",{"$tag":"date","value":0}],["sum",{"$tag":"bigint","value":"5"}],["tags",{"$tag":"set","value":["a\u0000"]}],["by",{"$tag":"map","value":[[1,{"$tag":"buffer","value":"aGk="}]]}],["list",[{"$tag":"undefined","value":null},{"$tag":"number","value":"NaN"}]],["$tag",1]]},"meta":{"lang":"en"},"key":"kkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkk"}');
-INSERT INTO pigeonhole.jobs OVERRIDING SYSTEM VALUE VALUES (7, '"7"', NULL, NULL, 0, 'later', 1797933317604, 1797933317604, NULL, 0, 0, 0, 0, 0, 25, NULL, '{"id":7,"payload":"late"}');
-INSERT INTO pigeonhole.jobs OVERRIDING SYSTEM VALUE VALUES (3, '"step"', NULL, '"g"', 0, 'later', 1797846917596, 1797849669370, NULL, 0, 1, 0, 0, 0, 45, '{"error":{"code":"INTERNAL","message":"Internal error"},"thrown":"No paper"}', '{"id":"step","payload":"failing","group":"g"}');
-INSERT INTO pigeonhole.jobs OVERRIDING SYSTEM VALUE VALUES (5, '"held"', NULL, NULL, 0, 'running', 1797846917600, 1797846918949, 4332600846749569, 0, 0, 0, 0, 0, 13, NULL, '{"id":"held"}');
-INSERT INTO pigeonhole.schedules VALUES ('"report"', '["0 3 1 1 *","Europe/Berlin"]', 1767232800000, 1797846917613);
-INSERT INTO pigeonhole.starts VALUES ('"text"', 1797846918000, 1);
+INSERT INTO pigeonhole.jobs OVERRIDING SYSTEM VALUE VALUES (1, '"text"', '"sent"', NULL, 0, 'done', 1797848096077, 1797848096098, NULL, 0, 0, 0, 0, 0, 38, '{"value":{"$tag":"object","value":[["at",{"$tag":"date","value":0}],["sum",{"$tag":"bigint","value":"5"}],["tags",{"$tag":"set","value":["a\u0000"]}],["by",{"$tag":"map","value":[[1,{"$tag":"buffer","value":"aGk="}]]}],["list",[{"$tag":"undefined","value":null},{"$tag":"number","value":"NaN"}]],["$tag",1]]}}', '{"id":"text","payload":1,"key":"sent"}');
+INSERT INTO pigeonhole.jobs OVERRIDING SYSTEM VALUE VALUES (2, '"step"', NULL, '"g"', 0, 'dead', 1797848096085, 1797848096101, 1658816125168466, 0, 1, 0, 0, 0, 44, '{"error":{"code":"INTERNAL","message":"Internal error"},"thrown":"No paper","attempts":1}', '{"id":"step","payload":"doomed","group":"g"}');
+INSERT INTO pigeonhole.jobs OVERRIDING SYSTEM VALUE VALUES (4, '"step"', NULL, '"g"', 0, 'queued', 1797848096108, NULL, NULL, 0, 0, 0, 0, 0, 44, NULL, '{"id":"step","payload":"behind","group":"g"}');
+INSERT INTO pigeonhole.jobs OVERRIDING SYSTEM VALUE VALUES (6, '"7"', '"kkkkkkkkkkkkkkkkkkkk…327d129208f06d01079757bf0c974b978601b907b242b08055099affc824f705" ', NULL, -1, 'ready', 1797848096111, NULL, NULL, 0, 0, 0, 0, 0, 648, NULL, '{"id":7,"payload":{"$tag":"object","value":[["at",{"$tag":"date","value":0}],["sum",{"$tag":"bigint","value":"5"}],["tags",{"$tag":"set","value":["a\u0000"]}],["by",{"$tag":"map","value":[[1,{"$tag":"buffer","value":"aGk="}]]}],["list",[{"$tag":"undefined","value":null},{"$tag":"number","value":"NaN"}]],["$tag",1]]},"meta":{"lang":"en"},"key":"kkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkkk"}');
+INSERT INTO pigeonhole.jobs OVERRIDING SYSTEM VALUE VALUES (7, '"7"', NULL, NULL, 0, 'later', 1797934496115, 1797934496115, NULL, 0, 0, 0, 0, 0, 25, NULL, '{"id":7,"payload":"late"}');
+INSERT INTO pigeonhole.jobs OVERRIDING SYSTEM VALUE VALUES (3, '"step"', NULL, '"g"', 0, 'later', 1797848096106, 1797851293196, NULL, 0, 1, 0, 0, 0, 45, '{"error":{"code":"INTERNAL","message":"Internal error"},"thrown":"No paper"}', '{"id":"step","payload":"failing","group":"g"}');
+INSERT INTO pigeonhole.jobs OVERRIDING SYSTEM VALUE VALUES (5, '"held"', NULL, NULL, 0, 'running', 1797848096109, 1797848097460, 3609673854417745, 0, 0, 0, 0, 0, 13, NULL, '{"id":"held"}');
+INSERT INTO pigeonhole.schedules VALUES ('"report"', '["0 3 1 1 *","Europe/Berlin"]', 1767232800000, 1797848096125);
+INSERT INTO pigeonhole.starts VALUES ('"text"', 1797848096400, 1);
 INSERT INTO pigeonhole.versions VALUES (1);
-INSERT INTO pigeonhole.workers VALUES (112194651522200, '["\"text\"","\"report\"","\"step\"","\"held\""]', 1797846947610);
+INSERT INTO pigeonhole.workers VALUES (115234159140653, '["\"text\"","\"report\"","\"step\"","\"held\""]', 1797848126120);
 SELECT pg_catalog.setval('pigeonhole.jobs_sequence_seq', 7, true);
-SELECT pg_catalog.setval('pigeonhole.nudges_number_seq', 4, true);
 ALTER TABLE ONLY pigeonhole.jobs
     ADD CONSTRAINT jobs_pkey PRIMARY KEY (sequence);
-ALTER TABLE ONLY pigeonhole.nudges
-    ADD CONSTRAINT nudges_pkey PRIMARY KEY (number);
 ALTER TABLE ONLY pigeonhole.schedules
     ADD CONSTRAINT schedules_pkey PRIMARY KEY (id);
 ALTER TABLE ONLY pigeonhole.starts

@@ -22,6 +22,9 @@ interface GivenPool {
 const MOST_CONNECTIONS = 8;
 const CONNECT_MILLISECONDS = 5000;
 
+/** A new connection is slow to open, and slow at its first statements. */
+const IDLE_MILLISECONDS = 60_000;
+
 function locationOf(target: string | GivenPool): string {
   if (typeof target !== 'string') return 'the pool that was given';
   if (!URL.canParse(target)) return 'the URL that was given';
@@ -34,6 +37,7 @@ function poolOf(url: string): Pool {
     connectionString: url,
     max: MOST_CONNECTIONS,
     connectionTimeoutMillis: CONNECT_MILLISECONDS,
+    idleTimeoutMillis: IDLE_MILLISECONDS,
     keepAlive: true,
     allowExitOnIdle: true,
   });

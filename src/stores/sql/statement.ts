@@ -55,6 +55,9 @@ export const GREATEST = either({ sqlite: sql`max`, postgres: sql`greatest` });
 /** A row may be locked for long by a transaction of the user's, which no worker must wait for. */
 export const SKIP_LOCKED = either({ sqlite: sql``, postgres: sql`FOR UPDATE SKIP LOCKED` });
 
+/** Where a row lies, which is the quickest way back to it. A row that has just been changed is not found there. */
+export const ROW = either({ sqlite: sql`rowid`, postgres: sql`ctid` });
+
 /** Postgres might run an `IN` again for each row, and so pass its limit. */
 export function among(query: Sql): Sql {
   return either({ sqlite: sql`IN (${query})`, postgres: sql`= ANY (ARRAY(${query}))` });

@@ -22,6 +22,12 @@ function trigger(name: string, event: Sql, condition: Sql, body: Sql): Sql {
   });
 }
 
+/** The jobs that are done would otherwise put off the cleaning of the indexes that each turn reads. */
+const VACUUMED_OFTEN = either({
+  sqlite: sql``,
+  postgres: sql`WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 20000, vacuum_index_cleanup = true)`,
+});
+
 function nudge(row: Sql, due: Sql): Sql {
   return sql`INSERT INTO ${NUDGES} (job, lane, due) VALUES (${row}.sequence, ${row}.lane, ${due})`;
 }
@@ -33,7 +39,7 @@ export const JOBS_MIGRATION: readonly Sql[] = [
     name ${TOKEN},
     lane ${TOKEN},
     priority bigint NOT NULL DEFAULT 0,
-    state text NOT NULL,
+    state ${TOKEN} NOT NULL,
     due bigint NOT NULL,
     wake bigint,
     claim bigint,
@@ -44,7 +50,7 @@ export const JOBS_MIGRATION: readonly Sql[] = [
     cleared integer NOT NULL DEFAULT 0,
     size integer NOT NULL,
     outcome text,
-    body text NOT NULL)`,
+    body text NOT NULL) ${VACUUMED_OFTEN}`,
   sql`CREATE INDEX ${named('jobs_ready')} ON ${JOBS} (id, priority, sequence) WHERE state = 'ready'`,
   sql`CREATE INDEX ${named('jobs_wake')} ON ${JOBS} (state, wake, sequence) WHERE wake IS NOT NULL`,
   sql`CREATE INDEX ${named('jobs_queued')} ON ${JOBS} (lane, due, sequence) WHERE state = 'queued'`,
@@ -52,7 +58,7 @@ export const JOBS_MIGRATION: readonly Sql[] = [
   sql`CREATE UNIQUE INDEX ${named('jobs_name')} ON ${JOBS} (id, name) WHERE name IS NOT NULL`,
   sql`CREATE UNIQUE INDEX ${named('jobs_turn')} ON ${JOBS} (lane) WHERE lane IS NOT NULL AND state IN ('ready', 'running', 'later')`,
 
-  sql`CREATE TABLE ${NUDGES} (number ${SERIAL}, job bigint NOT NULL, lane ${TOKEN} NOT NULL, due bigint NOT NULL)`,
+  sql`CREATE TABLE ${NUDGES} (job bigint NOT NULL, lane ${TOKEN} NOT NULL, due bigint NOT NULL)`,
   sql`CREATE INDEX ${named('nudges_due')} ON ${NUDGES} (due, job)`,
   trigger('on_queued', sql`INSERT`, sql`NEW.state = 'queued'`, nudge(sql`NEW`, sql`NEW.due`)),
   trigger(

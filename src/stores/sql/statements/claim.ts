@@ -1,6 +1,6 @@
 import type { History } from '../../../core/jobs/store';
 import type { JobRecord } from '../../../core/registry/declaration';
-import { among, GREATEST, LEAST, NOW, SKIP_LOCKED, Sql, sql } from '../statement';
+import { among, GREATEST, LEAST, NOW, ROW, SKIP_LOCKED, Sql, sql } from '../statement';
 import { IS_RUNNING, JOBS, STARTS } from '../tables';
 
 export interface ClaimedRow extends History {
@@ -38,14 +38,14 @@ function allowance({ id, most, limits }: Order): Sql {
 
 /** Gives a `ClaimedRow` for each job. With limits it needs an exclusive transaction. */
 export function claimJobs(order: Order, claim: number, lease: number): Sql {
-  const first = sql`SELECT sequence, priority, size FROM ${JOBS}
+  const first = sql`SELECT ${ROW} AS place, sequence, priority, size FROM ${JOBS}
     WHERE state = 'ready' AND id = ${order.id} AND priority <= ${order.mostPriority} AND replaced = 0
     ORDER BY priority, sequence LIMIT ${allowance(order)} ${SKIP_LOCKED}`;
-  const fitting = sql`SELECT sequence FROM (
-      SELECT sequence, sum(size) OVER (ORDER BY priority, sequence) - size AS ahead FROM (${first}) AS first
+  const fitting = sql`SELECT place FROM (
+      SELECT place, sum(size) OVER (ORDER BY priority, sequence) - size AS ahead FROM (${first}) AS first
     ) AS sized WHERE ahead < ${MOST_CLAIMED}`;
   return sql`UPDATE ${JOBS} SET state = 'running', claim = ${claim}, wake = ${NOW} + ${lease}
-    WHERE sequence ${among(fitting)}
+    WHERE ${ROW} ${among(fitting)}
     RETURNING sequence, priority, failed, crashed, lost, cleared, body`;
 }
 

@@ -1,5 +1,5 @@
 import type { History } from '../../../core/jobs/store';
-import { among, given, NOW, SKIP_LOCKED, sql, type Sql } from '../statement';
+import { among, given, NOW, ROW, SKIP_LOCKED, sql, type Sql } from '../statement';
 import { IS_RUNNING, JOBS } from '../tables';
 
 /** A job, and the number of the claim that took it. A worker that has lost the job fails on that. */
@@ -18,14 +18,36 @@ export interface Settlement extends Hold, History {
 
 const HOLD = { job: 'bigint', holder: 'bigint' } as const;
 
-const IS_UNLOCKED = sql`(SELECT 1 FROM ${JOBS} AS free WHERE free.sequence = given.job ${SKIP_LOCKED}) = 1`;
+const IS_HELD = sql`held.${ROW} = (SELECT ${ROW} FROM ${JOBS} WHERE sequence = given.job AND claim = given.holder ${SKIP_LOCKED})`;
+
+/** Most are 0, and Postgres would spend a tenth of the statement's time on reading them. */
+function withoutZeros({
+  job,
+  holder,
+  next,
+  pause,
+  result,
+  failed,
+  crashed,
+  lost,
+  cleared,
+}: Settlement): Partial<Settlement> {
+  const counts = pause + failed + crashed + lost + cleared > 0 && {
+    pause,
+    failed,
+    crashed,
+    lost,
+    cleared,
+  };
+  return { job, holder, next, result, ...counts };
+}
 
 /**
  * Gives `sequence` and `wake` for each job that is still held and not locked. A death matches a
  * second time too, in case the answer to the first was lost.
  */
 export function settleJobs(settlements: readonly Settlement[], now: Sql): Sql {
-  const endings = given(settlements, {
+  const endings = given(settlements.map(withoutZeros), {
     ...HOLD,
     next: 'text',
     pause: 'bigint',
@@ -38,17 +60,17 @@ export function settleJobs(settlements: readonly Settlement[], now: Sql): Sql {
   return sql`UPDATE ${JOBS} AS held SET
       state = next,
       claim = CASE WHEN next IN ('running', 'dead') THEN holder END,
-      wake = CASE next WHEN 'ready' THEN NULL WHEN 'running' THEN ${NOW} + pause ELSE ${now} + pause END,
+      wake = CASE next WHEN 'ready' THEN NULL WHEN 'running' THEN ${NOW} + pause ELSE ${now} + coalesce(pause, 0) END,
       outcome = CASE next WHEN 'done' THEN result ELSE coalesce(result, outcome) END,
-      failed = given.failed, crashed = given.crashed, lost = given.lost, cleared = given.cleared
+      failed = coalesce(given.failed, 0), crashed = coalesce(given.crashed, 0), lost = coalesce(given.lost, 0), cleared = coalesce(given.cleared, 0)
     FROM ${endings}
-    WHERE held.sequence = given.job AND held.claim = given.holder AND ${IS_UNLOCKED}
+    WHERE ${IS_HELD}
     RETURNING sequence, wake`;
 }
 
 export function renewLeases(holds: readonly Hold[], lease: number): Sql {
   return sql`UPDATE ${JOBS} AS held SET wake = ${NOW} + ${lease} FROM ${given(holds, HOLD)}
-    WHERE held.sequence = given.job AND held.claim = given.holder AND ${IS_UNLOCKED} AND state <> 'dead'`;
+    WHERE ${IS_HELD} AND state <> 'dead'`;
 }
 
 /** Gives each `Hold` whose job is gone or another's. */

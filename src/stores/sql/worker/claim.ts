@@ -37,6 +37,7 @@ export class SqlClaim implements Claim {
   readonly isReturnable = true;
   /** By `performance.now()`: when the claim was sent, which is no later than its lease began. */
   readonly takenAt: number;
+  readonly arrivedAt = performance.now();
   readonly #body: string;
   readonly #ledger: Ledger;
   #opened: Body | MessageError | undefined;

@@ -1,18 +1,22 @@
 import type { JobClock } from '../clock';
 import { sql } from '../statement';
 import { EXPIRE_LEASES, sortJobs } from '../statements/sort';
-import { TIMES, type Times } from '../statements/survey';
+import { ENDS, TIMES, type Ends, type Times } from '../statements/survey';
 import { sweepJobs } from '../statements/sweep';
 import type { Turn } from './turn';
 
 /** Jobs are swept so long after their time, so that each step has some to remove. */
 const SWEEP_LAG = 100;
 
+const ENDS_LIFETIME = 250;
+
 /** What a worker last saw of the times in its database: when something is due, and what time it is there. */
 export class Outlook {
   readonly #clock: JobClock;
   readonly #keep: number;
   #times: Times | undefined;
+  #ends: Ends | undefined;
+  #endsStaleAt = 0;
   /** From `performance.now()` to the database's clock, never too much. */
   #offset = 0;
   #grace = 0;
@@ -41,12 +45,12 @@ export class Outlook {
   }
 
   get #expireAt(): number {
-    return Math.max(this.localTime(this.#times?.lease ?? Infinity), this.#graceEndsAt);
+    return Math.max(this.localTime(this.#ends?.lease ?? Infinity), this.#graceEndsAt);
   }
 
   get #sweepAt(): number {
     return this.localTime(
-      (this.#times?.done ?? Infinity) + this.#keep + SWEEP_LAG - this.#clock.ahead,
+      (this.#ends?.done ?? Infinity) + this.#keep + SWEEP_LAG - this.#clock.ahead,
     );
   }
 
@@ -56,7 +60,8 @@ export class Outlook {
 
   /** The database has been away. Other workers get `grace` milliseconds to come back for their jobs. */
   onOutage(grace: number): void {
-    this.#times = undefined;
+    this.#times = this.#ends = undefined;
+    this.#endsStaleAt = 0;
     this.#grace = grace;
   }
 
@@ -68,10 +73,14 @@ export class Outlook {
   }
 
   addSurvey(turn: Turn): void {
-    turn.read(TIMES);
+    const wantsEnds =
+      Math.min(this.#endsStaleAt, this.#expireAt, this.#sweepAt) <= performance.now();
+    turn.read(TIMES, ...(wantsEnds ? [ENDS] : []));
     turn.afterCommit((results) => {
       const now = performance.now();
       this.#times = results<Times>(TIMES)[0];
+      if (wantsEnds)
+        [this.#ends, this.#endsStaleAt] = [results<Ends>(ENDS)[0], now + ENDS_LIFETIME];
       this.#offset = (this.#times as Times).now - now;
       if (this.#grace > 0) [this.#graceEndsAt, this.#grace] = [now + this.#grace, 0];
     });

@@ -7,9 +7,10 @@ import type { SqlClaim } from './claim';
 /** Each id costs a statement, so one turn claims from no more than these. */
 const MOST_IDS_A_TURN = 8;
 
-/** A worker claims ahead of its room only as many jobs as it has lately ended within this time of claiming them. */
+/** A worker claims ahead of its room only as many jobs as it has lately ended within this time of their coming. */
 const QUICK_MILLISECONDS = 30;
-const MOST_AHEAD = 500;
+const AHEAD_FOR_EACH = 2;
+const MOST_AHEAD = 1000;
 
 /** How long an id is left alone that its limits have held back. */
 const REST_MILLISECONDS = { least: 10, usual: 50, most: 1000 };
@@ -71,10 +72,10 @@ export class Rota {
     this.#ready = ready;
   }
 
-  onEnding({ token, takenAt }: SqlClaim, ending: Ending): void {
+  onEnding({ token, arrivedAt }: SqlClaim, ending: Ending): void {
     const seat = this.#seats.get(token);
     if (ending.kind === 'returned') return this.#rest(token, ending.rest);
-    this.#quickEndings += Number(performance.now() < takenAt + QUICK_MILLISECONDS);
+    this.#quickEndings += Number(performance.now() < arrivedAt + QUICK_MILLISECONDS);
     // It has left room under its id's limit.
     if (seat?.route.job?.concurrency) seat.restsUntil = 0;
   }
@@ -124,7 +125,7 @@ export class Rota {
     const mayLookAhead = !candidates
       .slice(0, MOST_IDS_A_TURN)
       .some(({ seat }) => isLimited(seat.route));
-    return room + (mayLookAhead ? Math.min(2 * this.#quickEndings, MOST_AHEAD) : 0);
+    return room + (mayLookAhead ? Math.min(AHEAD_FOR_EACH * this.#quickEndings, MOST_AHEAD) : 0);
   }
 
   #rest(token: string, milliseconds: number): void {
