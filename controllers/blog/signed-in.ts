@@ -1,6 +1,6 @@
-import { failure, type Hooks, type Context } from 'pigeonhole';
+import { failure, type Hooks, type MessageContext } from 'pigeonhole';
 
-export function userOf(context: Context): string | undefined {
+export function userOf(context: MessageContext): string | undefined {
   return context.session?.user as string | undefined;
 }
 

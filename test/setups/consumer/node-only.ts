@@ -2,8 +2,10 @@ import { serveMqtt } from 'pigeonhole/mqtt';
 import { messagePack } from 'pigeonhole/msgpack';
 import { serveNats } from 'pigeonhole/nats';
 import { telemetry } from 'pigeonhole/otel';
+import { postgresStore } from 'pigeonhole/postgres';
 import { scanControllers } from 'pigeonhole/scan';
 import { serve } from 'pigeonhole/server';
+import { sqliteStore } from 'pigeonhole/sqlite';
 
 // Each line compiles only if the types of its entry point were lost.
 
@@ -19,3 +21,7 @@ export const otel: string = telemetry;
 export const scan: string = scanControllers;
 // @ts-expect-error -- a function is no string
 export const server: string = serve;
+// @ts-expect-error -- a function is no string
+export const postgres: string = postgresStore;
+// @ts-expect-error -- a function is no string
+export const sqlite: string = sqliteStore;

@@ -8,7 +8,8 @@ export interface Hold {
   readonly holder: number;
 }
 
-export interface Settlement extends Hold, History {
+export interface Settlement extends Hold {
+  readonly history: History;
   readonly next: 'running' | 'ready' | 'later' | 'done' | 'dead';
   /** For `running` the lease, and for `later` the pause. */
   readonly pause: number;
@@ -20,26 +21,14 @@ const HOLD = { job: 'bigint', holder: 'bigint' } as const;
 
 const IS_HELD = sql`held.${ROW} = (SELECT ${ROW} FROM ${JOBS} WHERE sequence = given.job AND claim = given.holder ${SKIP_LOCKED})`;
 
-/** Most are 0, and Postgres would spend a tenth of the statement's time on reading them. */
-function withoutZeros({
-  job,
-  holder,
-  next,
-  pause,
-  result,
-  failed,
-  crashed,
-  lost,
-  cleared,
-}: Settlement): Partial<Settlement> {
-  const counts = pause + failed + crashed + lost + cleared > 0 && {
-    pause,
-    failed,
-    crashed,
-    lost,
-    cleared,
-  };
-  return { job, holder, next, result, ...counts };
+type SettlementRow = Omit<Settlement, 'history' | 'pause'> & Partial<History & { pause: number }>;
+
+/** Most counts are 0, and are left out: Postgres would spend a tenth of the statement's time on reading them. */
+function rowOf({ job, holder, next, pause, result, history }: Settlement): SettlementRow {
+  const hasCounts = pause + history.failed + history.crashed + history.lost + history.cleared > 0;
+  return hasCounts
+    ? { job, holder, next, result, pause, ...history }
+    : { job, holder, next, result };
 }
 
 /**
@@ -47,7 +36,7 @@ function withoutZeros({
  * second time too, in case the answer to the first was lost.
  */
 export function settleJobs(settlements: readonly Settlement[], now: Sql): Sql {
-  const endings = given(settlements.map(withoutZeros), {
+  const endings = given(settlements.map(rowOf), {
     ...HOLD,
     next: 'text',
     pause: 'bigint',

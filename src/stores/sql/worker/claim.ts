@@ -104,22 +104,12 @@ export class SqlClaim implements Claim {
 
   #settle(
     next: Settlement['next'],
-    { failed, crashed, lost, cleared }: History,
+    history: History,
     pause: number,
     result?: string,
   ): Promise<number | undefined> {
     const { job, holder } = this.hold;
-    return this.#ledger.settle(this, {
-      job,
-      holder,
-      next,
-      pause,
-      result,
-      failed,
-      crashed,
-      lost,
-      cleared,
-    });
+    return this.#ledger.settle(this, { job, holder, next, pause, result, history });
   }
 
   /** The work is done, and must not be done again for the sake of its result. */
