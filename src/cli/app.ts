@@ -19,6 +19,7 @@ import { counted, say } from './terminal';
 /** The default export of a `--config` module. */
 export interface Config extends Partial<Omit<FrontControllerOptions, 'store'>> {
   store?: StoreConfig['store'];
+  jobs?: StoreConfig['jobs'];
   serve?: ServeOptions;
   connect?: ConnectOptions;
   nats?: ServeNatsOptions;
@@ -39,7 +40,7 @@ export interface AppOptions {
 }
 
 const FRONT_KEYS = ['controllers', 'hooks', 'resolve', 'fallback', 'onError'];
-const CONFIG_KEYS = [...FRONT_KEYS, 'store', 'serve', 'connect', 'nats', 'mqtt'];
+const CONFIG_KEYS = [...FRONT_KEYS, 'store', 'jobs', 'serve', 'connect', 'nats', 'mqtt'];
 
 /** `kind` names the file in errors. */
 export async function loadDefaultExport(kind: string, path: string): Promise<unknown> {

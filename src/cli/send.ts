@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import type { NatsClient } from '../brokers/nats';
 import { finishesWithin } from '../core/deadline';
 import { newJob } from '../core/jobs/new-job';
@@ -154,6 +155,7 @@ export async function send(
       throw new Error(`--${name} is for queued messages: give --durable too.`);
   }
   if (durable && !isNats(address)) {
+    if (!address.includes('://') && !existsSync(address)) say(`Making a new store, ${address}.`);
     const job = newJob(id, payload, { key, delay, group, meta: flags.meta && meta });
     const response = await withStore(address, flags, {}, false, (store) =>
       asResponse(Promise.resolve(job).then((each) => store.pack(each)())),

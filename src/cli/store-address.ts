@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import type { ServeNatsOptions } from '../brokers/nats';
 import type { Store } from '../core/jobs/store';
 import { OPEN, type StoreSource } from '../core/jobs/store-source';
+import type { WorkOptions } from '../core/messages/jobs';
 import { printError } from '../core/report';
 import { isNats, loadNats, natsOptions, type NatsFlags } from './nats-address';
 
@@ -22,6 +23,8 @@ const NOT_FOR_A_STORE = [
 
 export interface StoreConfig {
   store?: StoreSource | string | undefined;
+  /** The options of `work`, or `false` to leave the jobs to other processes. */
+  jobs?: WorkOptions | false | undefined;
   nats?: ServeNatsOptions;
 }
 
@@ -36,9 +39,11 @@ async function natsSource(
   return (await loadNats()).natsStore({ ...Object.fromEntries(own), replicas, maxBytes, domain });
 }
 
-/** A host and a port with no scheme is a slip, and not the name of a file. */
+/** A name that could be a host's, or a slip in a URL, is taken for a file only if there is one. */
 export function isSqlAddress(address: string): boolean {
-  return /^postgres(?:ql)?:\/\//.test(address) || !/:\/\/|:\d+$/.test(address);
+  if (/^postgres(?:ql)?:\/\//.test(address) || address === ':memory:' || existsSync(address))
+    return true;
+  return /[\\/]|\.(?:db|sqlite3?)$/.test(address) && !/^[\w.-]{2,}:/.test(address);
 }
 
 /** `address` is the path of a SQLite file, or a URL of Postgres or NATS. */
@@ -50,7 +55,9 @@ export async function storeAt(
   if (typeof address !== 'string') return address;
   if (isNats(address)) return natsSource(address, flags, config.nats);
   if (!isSqlAddress(address))
-    throw new Error('Give the store as the path of a file, a postgres:// URL or nats://host:port.');
+    throw new Error(
+      'Give the store as the path of a file, such as ./jobs or jobs.db, a postgres:// URL or nats://host:port.',
+    );
   if (!address.includes('://'))
     return (await import('../stores/sqlite/index.js')).sqliteStore(address);
   // A URL has no other place for it.

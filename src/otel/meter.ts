@@ -1,12 +1,14 @@
 import {
   metrics,
+  type BatchObservableResult,
   type Histogram,
   type MeterProvider,
   type UpDownCounter,
   type Meter,
 } from '@opentelemetry/api';
+import type { WatchedStore } from '../core/dispatch/routes/observer';
 import { entry } from '../core/entry';
-import { noJobs, type QueueCount } from '../core/jobs/store';
+import { noJobs } from '../core/jobs/store';
 
 export const SCOPE = 'pigeonhole';
 
@@ -20,8 +22,8 @@ interface Instruments {
   connections: UpDownCounter;
 }
 
-/** One for each front controller that has a store. */
-export const censuses = new Set<() => Promise<QueueCount[]>>();
+/** With the ids that each has had jobs of. One that has none now is reported so, or its last figures would stand. */
+export const stores = new Map<WatchedStore, Set<string>>();
 
 const byProvider = new WeakMap<MeterProvider, Instruments>();
 
@@ -34,22 +36,27 @@ function observeJobs(meter: Meter): void {
     description: 'How long the oldest waiting job has been due.',
     unit: 's',
   });
-  // An id that has had jobs is reported as having none, or its last figures would stand.
-  const known = new Set<string>();
+  const observe = async (
+    result: BatchObservableResult,
+    store: WatchedStore,
+    known: Set<string>,
+  ): Promise<void> => {
+    const counts = [...[...known].map(noJobs), ...(await store.census())];
+    for (const count of new Map(counts.map((each) => [each.id, each])).values()) {
+      const attributes = {
+        'messaging.destination.name': count.id,
+        'pigeonhole.store': store.location,
+      };
+      known.add(count.id);
+      result.observe(age, count.oldest / 1000, attributes);
+      for (const state of ['waiting', 'delayed', 'running', 'dead'] as const)
+        result.observe(depth, count[state], { ...attributes, 'pigeonhole.job.state': state });
+    }
+  };
+  // A store that is away has no figures, and its worker tells of that.
   meter.addBatchObservableCallback(
-    async (result) => {
-      const counts = (await Promise.all([...censuses].map((census) => census()))).flat();
-      const latest = new Map(
-        [...[...known].map(noJobs), ...counts].map((count) => [count.id, count]),
-      );
-      for (const count of latest.values()) {
-        const attributes = { 'messaging.destination.name': count.id };
-        known.add(count.id);
-        result.observe(age, count.oldest / 1000, attributes);
-        for (const state of ['waiting', 'delayed', 'running', 'dead'] as const)
-          result.observe(depth, count[state], { ...attributes, 'pigeonhole.job.state': state });
-      }
-    },
+    async (result) =>
+      void (await Promise.allSettled([...stores].map((each) => observe(result, ...each)))),
     [depth, age],
   );
 }

@@ -14,14 +14,14 @@ import { OBSERVER, type Observer } from '../core/dispatch/routes/observer';
 import type { MessageContext } from '../core/messages/context';
 import type { MessageError } from '../core/messages/message-error';
 import type { Hooks } from '../core/registry/hooks';
-import { censuses, instruments, SCOPE } from './meter';
+import { instruments, SCOPE, stores } from './meter';
 
 const observer: Observer = {
   traceMeta,
-  onStore(census) {
+  onStore(store) {
     instruments();
-    censuses.add(census);
-    return () => void censuses.delete(census);
+    stores.set(store, new Set());
+    return () => void stores.delete(store);
   },
   onConnection(_, transport) {
     const [{ connections }, attributes] = [instruments(), { 'pigeonhole.transport': transport }];

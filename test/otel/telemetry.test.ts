@@ -256,7 +256,12 @@ describeOn(STORES, (kind) => {
         name.startsWith('pigeonhole.jobs') ? dataPoints : [],
       );
       return Object.fromEntries(
-        points.map(({ attributes, value }) => [Object.values(attributes).join(' '), value]),
+        points.map(({ attributes, value }) => [
+          Object.values({ ...attributes, 'pigeonhole.store': [] })
+            .flat()
+            .join(' '),
+          value,
+        ]),
       );
     };
     const { jobs } = (

@@ -86,7 +86,7 @@ class NatsStore implements Store {
 
   async close(): Promise<void> {
     const { broker } = this.#streams;
-    await broker.settle(() => Promise.all(this.#storing));
+    if (this.#storing.size > 0) await broker.settle(() => Promise.all(this.#storing));
     await broker.close();
   }
 }

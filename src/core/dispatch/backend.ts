@@ -26,7 +26,7 @@ export interface Backend {
     isAccepted?: boolean,
   ): Promise<MessageResponse[]>;
   /** Publishes `JobDied`, which `publish` does not. */
-  announce(letter: DeadLetter): Promise<unknown>;
+  announce(letter: DeadLetter, delivery: Delivery): Promise<unknown>;
   /** Every handler and listener. */
   registrations(): Registration[];
   hasListeners(id: Id): boolean;
@@ -38,8 +38,11 @@ export interface Backend {
   callers(closed: Promise<unknown>): Promise<Set<Delivery | undefined>>;
   /** A mount waits for these listeners. Returns a function that removes this one. */
   onRoutesChange(listener: () => Promise<void>): () => void;
-  /** A close tells these first, and waits for them. Returns a function that removes this one. */
-  onClose(listener: (deadline: Deadline) => unknown): () => void;
+  /**
+   * A close tells these first, and waits for them. With `hasLastWord` it waits past its deadline, which
+   * the listener must soon end after. Returns a function that removes this one.
+   */
+  onClose(listener: (deadline: Deadline) => unknown, hasLastWord?: boolean): () => void;
 }
 
 /** A `Symbol.for` key, because the front controller may come from another copy of this package. */

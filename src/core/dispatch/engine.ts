@@ -55,7 +55,10 @@ export function assemble({ resolve, fallback, onError, store }: EngineOptions): 
   const rooms = roomsOver(localRooms, report);
   const lifecycle = new Lifecycle(resolve, report);
   const slot = new StoreSlot(store, report);
-  const storeObservers = new StoreObservers(slot);
+  const storeObservers = new StoreObservers({
+    location: store?.location ?? '',
+    census: async () => (await slot.store?.census()) ?? [],
+  });
   const mounts = new Mounts(table, gate, running, {
     lifecycle,
     policies: new PolicyBuilder(),
@@ -86,14 +89,14 @@ export function assemble({ resolve, fallback, onError, store }: EngineOptions): 
       router.dispatch(id, payload, remote(delivery), isAccepted),
     publish: (id, payload, delivery, isAccepted) =>
       router.publish(id, payload, remote(delivery), isAccepted),
-    announce: (letter) => router.publish(JobDied, letter, undefined, true),
+    announce: (letter, delivery) => router.publish(JobDied, letter, delivery, true),
     registrations: () => table.registrations(),
     hasListeners: (id) => table.hasListeners(id),
     isMounted: (plugin) => mounts.has(plugin),
     callers: async (closed) =>
       new Set((await shutdown.callersOf(closed)).map(({ delivery }) => delivery)),
     onRoutesChange: (listener) => mounts.onRoutesChange(listener),
-    onClose: (listener) => shutdown.onClose(listener),
+    onClose: (listener, hasLastWord) => shutdown.onClose(listener, hasLastWord),
   };
   const jobs: FrontJobs = new FrontJobs(slot, backend, {
     report,

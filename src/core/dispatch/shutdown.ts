@@ -17,7 +17,8 @@ export class Shutdown {
   readonly #plugins: Plugins;
   readonly #closeStore: () => Promise<void>;
   readonly #callers: CloseCallers;
-  readonly #listeners = new Set<(deadline: Deadline) => unknown>();
+  /** With whether each has a last word to say after the deadline. */
+  readonly #listeners = new Map<(deadline: Deadline) => unknown, boolean>();
   /** Two handlers that both await the close must not wait for each other. */
   readonly #awaiting = new Set<RunningMessage>();
   readonly #deadline = new Deadline();
@@ -36,8 +37,8 @@ export class Shutdown {
     this.#callers = new CloseCallers(running);
   }
 
-  onClose(listener: (deadline: Deadline) => unknown): () => void {
-    this.#listeners.add(listener);
+  onClose(listener: (deadline: Deadline) => unknown, hasLastWord = false): () => void {
+    this.#listeners.set(listener, hasLastWord);
     return () => void this.#listeners.delete(listener);
   }
 
@@ -68,7 +69,8 @@ export class Shutdown {
   /** Past the deadline, what still runs is aborted, and its instances are disposed when it ends. */
   async #drain(): Promise<void> {
     this.#gate.drain();
-    const leaving = [...this.#listeners].map((listener) => listener(this.#deadline));
+    const listeners = [...this.#listeners];
+    const leaving = listeners.map(([listener]) => listener(this.#deadline));
     const drained = Promise.allSettled([this.#plugins.settled(), ...leaving]).then(() =>
       this.#running.idle(),
     );
@@ -80,6 +82,7 @@ export class Shutdown {
     }
     await this.#plugins.retireAll();
     if (isDrained) await this.#plugins.retired();
+    await Promise.allSettled(leaving.filter((_, index) => listeners[index]?.[1]));
     await this.#closeStore();
   }
 }

@@ -1,15 +1,13 @@
 import { entry } from '../entry';
-import type { QueueCount } from '../jobs/store';
-import type { StoreSlot } from '../jobs/store-slot';
-import type { Observer } from './routes/observer';
+import type { Observer, WatchedStore } from './routes/observer';
 
 /** Tells each observer of a front controller's store, as observers come and go. */
 export class StoreObservers {
-  readonly #slot: Pick<StoreSlot, 'store'>;
+  readonly #store: WatchedStore;
   readonly #told = new Map<Observer, (() => void) | undefined>();
 
-  constructor(slot: Pick<StoreSlot, 'store'>) {
-    this.#slot = slot;
+  constructor(store: WatchedStore) {
+    this.#store = store;
   }
 
   follow(observers: readonly Observer[]): void {
@@ -18,7 +16,7 @@ export class StoreObservers {
       this.#told.delete(observer);
       onEnd?.();
     }
-    const census = async (): Promise<QueueCount[]> => (await this.#slot.store?.census()) ?? [];
-    for (const observer of observers) entry(this.#told, observer, () => observer.onStore?.(census));
+    for (const observer of observers)
+      entry(this.#told, observer, () => observer.onStore?.(this.#store));
   }
 }

@@ -1,3 +1,4 @@
+import { onAbort } from '../cancellation';
 import { checkedId, isDefinition } from '../messages/definition';
 import { isMeta } from '../messages/dispatcher';
 import type { Id } from '../messages/id';
@@ -25,16 +26,34 @@ function throwIfRefused({ issues }: SchemaResult): void {
   if (issues) invalidPayload(plainIssues(issues)).unwrap();
 }
 
+function linesOf(id: Id, key: string | undefined, group?: string): unknown[] {
+  const lines = [key && JSON.stringify([String(id), key]), group && JSON.stringify(group)].filter(
+    Boolean,
+  );
+  return lines.length > 0 ? lines : [Symbol('alone')];
+}
+
+function untilAborted<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const stopListening = onAbort(signal, () => reject(cancelledError()));
+    void work.then(resolve, reject).then(stopListening);
+  });
+}
+
 /** Checks new jobs, and hands them and cancellations to the store in the order in which they were made. */
 export class Enqueuer {
   readonly #slot: StoreSlot;
   readonly #host: EnqueuerHost;
-  /** Set while a schema that takes its time holds up what came after its job. */
-  #lastInLine: Promise<unknown> | undefined;
+  /** The changes that wait for a schema which takes its time, by the group or the key whose order they keep. */
+  readonly #lastInLine = new Map<unknown, Promise<unknown>>();
 
   constructor(slot: StoreSlot, host: EnqueuerHost) {
     this.#slot = slot;
     this.#host = host;
+  }
+
+  get isIdle(): boolean {
+    return this.#lastInLine.size === 0;
   }
 
   async enqueue(target: unknown, payload?: unknown, options?: EnqueueOptions): Promise<Receipt> {
@@ -48,22 +67,23 @@ export class Enqueuer {
     const result = schema && validatorOf(schema).validate(payload);
     const checking = isThenable(result) ? Promise.resolve(result).then(throwIfRefused) : undefined;
     if (result && !checking) throwIfRefused(result as SchemaResult);
-    return this.#inTurn(
-      () => (job.signal?.aborted ? Promise.reject(cancelledError()) : store()),
-      checking,
-    );
+    const { signal, key, group } = job;
+    const handOver = (): Promise<Receipt> =>
+      signal?.aborted ? Promise.reject(cancelledError()) : store();
+    const storing = this.#inTurn(linesOf(id, key, group), handOver, checking);
+    return signal ? untilAborted(storing, signal) : storing;
   }
 
   async cancel(target: unknown, key: unknown): Promise<boolean> {
     const id = checkedId('cancel', target);
     checkName('key', key);
     const store = this.#slot.store ?? (await this.#slot.open());
-    return this.#inTurn(() => store.cancel(id, key));
+    return this.#inTurn(linesOf(id, key), () => store.cancel(id, key));
   }
 
   /** Resolves once the store has been handed all that was made so far. */
   async handedOver(): Promise<void> {
-    await this.#lastInLine;
+    await Promise.all(this.#lastInLine.values());
   }
 
   #metaOf(options: EnqueueOptions | undefined): Record<string, string> | undefined {
@@ -76,17 +96,23 @@ export class Enqueuer {
     return Object.keys(meta).length > 0 ? meta : undefined;
   }
 
-  #inTurn<Result>(handOver: () => Promise<Result>, checking?: Promise<void>): Promise<Result> {
-    if (!checking && !this.#lastInLine) return handOver();
-    const turn = Promise.allSettled([this.#lastInLine, checking]).then(([, checked]) => {
-      if (this.#lastInLine === turn) this.#lastInLine = undefined;
+  #inTurn<Result>(
+    lines: unknown[],
+    handOver: () => Promise<Result>,
+    checking?: Promise<void>,
+  ): Promise<Result> {
+    const ahead = lines.flatMap((line) => this.#lastInLine.get(line) ?? []);
+    if (!checking && ahead.length === 0) return handOver();
+    const turn = Promise.allSettled([checking, ...ahead]).then(([checked]) => {
+      for (const line of lines)
+        if (this.#lastInLine.get(line) === turn) this.#lastInLine.delete(line);
       // In an object, so that the next in line waits for the handing over and not for its result.
       return {
         result:
           checked.status === 'fulfilled' ? handOver() : Promise.reject(checked.reason as Error),
       };
     });
-    this.#lastInLine = turn;
+    for (const line of lines) this.#lastInLine.set(line, turn);
     return turn.then(({ result }) => result);
   }
 }

@@ -1,3 +1,4 @@
+import { finishesWithin } from '../deadline';
 import { show } from '../messages/id';
 import type { ContextJobs, DrainOptions, EnqueueOptions, Jobs } from '../messages/jobs';
 import { dispatcherClosed } from '../messages/refusals';
@@ -9,16 +10,18 @@ import type { Store, SupplyTerms } from './store';
 import type { StoreSlot } from './store-slot';
 import { WORK_DEFAULTS, Worker, workLimits, type WorkerHost } from './worker';
 
+/** How long a close waits for the schemas of jobs that are being enqueued. */
+const LAST_CHECK_MILLISECONDS = 1000;
+
 const WORK_OPTIONS = Object.keys(WORK_DEFAULTS);
 
-/** `front.jobs` and `context.jobs`, with the workers that they have started. */
+/** `front.jobs` and `context.jobs`. */
 export class FrontJobs {
   readonly ofContext: ContextJobs;
   readonly ofFront: Jobs;
   readonly #slot: StoreSlot;
   readonly #host: WorkerHost;
   readonly #enqueuer: Enqueuer;
-  readonly #workers = new Set<Worker>();
 
   constructor(slot: StoreSlot, host: WorkerHost, sender: EnqueuerHost) {
     const enqueuer = (this.#enqueuer = new Enqueuer(slot, sender));
@@ -59,9 +62,9 @@ export class FrontJobs {
     };
   }
 
-  /** The workers have been told of the close, and may still have a last word for the store. */
   async close(): Promise<void> {
-    await Promise.all([...this.#workers].map(({ closed }) => closed));
+    if (!this.#enqueuer.isIdle)
+      await finishesWithin(this.#enqueuer.handedOver(), LAST_CHECK_MILLISECONDS);
     await this.#slot.close();
   }
 
@@ -71,15 +74,13 @@ export class FrontJobs {
     if (!(typeof ahead === 'number' && ahead >= 0 && ahead <= LONGEST_JOB_DELAY))
       throw new RangeError(`ahead is ${show(ahead)}: give milliseconds, from 0 to ten years.`);
     await this.#enqueuer.handedOver();
-    await this.#start(options, { ahead: Math.ceil(ahead) });
+    await (await this.#start(options, { ahead: Math.ceil(ahead) })).runOut();
   }
 
   async #start(options: DrainOptions, drain?: SupplyTerms['drain']): Promise<Worker> {
     const [limits, store] = [workLimits(options), await this.#slot.open()];
     if (!this.#host.isOpen) dispatcherClosed().unwrap();
     const worker = new Worker(this.#host, limits);
-    this.#workers.add(worker);
-    void worker.closed.then(() => this.#workers.delete(worker));
     await worker.start(store, drain);
     return worker;
   }

@@ -1,14 +1,14 @@
 import { Cancellation } from '../cancellation';
 import { finishesWithin } from '../deadline';
-import type { Delivery, TurnedAway } from '../dispatch/invocation/delivery';
+import type { Delivery } from '../dispatch/invocation/delivery';
 import { canonical, type Id } from '../messages/id';
 import type { DeadLetter } from '../messages/jobs';
 import { isMessageError } from '../messages/message-error';
 import type { MessageResponse } from '../messages/response';
 import type { Awaitable } from '../messages/thenable';
-import { discardItems } from '../streams/item-sink';
 import type { Runner } from './places';
-import type { Claim, Ending, JobRoute, OpenedJob } from './store';
+import { Start } from './start';
+import type { Claim, Ending, JobRoute } from './store';
 import { afterFailure, outOfAttempts, pauseAfter, verdictOn, type RetryRules } from './verdict';
 
 /** How long a cancelled handler gets to end, before its job is taken to be running still. */
@@ -22,7 +22,8 @@ export interface RunnerHost {
     isAccepted: true,
   ): Awaitable<MessageResponse>;
   /** Publishes `JobDied`. */
-  announce(letter: DeadLetter): Promise<unknown>;
+  announce(letter: DeadLetter, delivery: Delivery): Promise<unknown>;
+  readonly isOpen: boolean;
 }
 
 /** Runs a job's handler, and says what has become of the job. */
@@ -46,7 +47,7 @@ export class JobRunner implements Runner {
     this.#rulesById = new Map(routes.map((route) => [canonical(route.id), rulesOf(route)]));
   }
 
-  /** Whether this is the signal of a job that runs here. */
+  /** Whether this is the signal of a job that runs here, or of the listeners of its death. */
   isRunning(signal: unknown): boolean {
     return this.#signals.includes(signal as Cancellation);
   }
@@ -74,47 +75,29 @@ export class JobRunner implements Runner {
       return outOfAttempts(history, rules.maxAttempts);
     const opened = claim.open();
     if (isMessageError(opened)) return afterFailure(history, opened, isAlone, rules);
-    const { response, turnedAway, isLingering } = await this.#dispatch(claim, opened);
+    const [start, routes] = [new Start(claim, opened), this.#rulesById];
+    this.#signals.push(start.signal);
+    const response = await this.#host.dispatch(claim.id, opened.payload, start, true);
+    const isLingering =
+      start.late !== undefined && !(await this.#outwait(start.late, start.signal));
+    this.#signals.splice(this.#signals.indexOf(start.signal), 1);
     if (response.ok) return { kind: 'done', history, value: response.value };
-    if (turnedAway?.error === response.error) {
-      const pause = turnedAway.retryAfter ?? pauseAfter(1, rules);
-      return { kind: 'returned', history, pause, rest: turnedAway.isForAll ? pause : 0 };
+    if (start.heldBack && !this.#abandoned.aborted) {
+      const { retryAfter: pause = pauseAfter(1, rules), isForAll } = start.heldBack;
+      return { kind: 'returned', history, pause, rest: isForAll ? pause : 0 };
     }
-    if (!this.#abandoned.aborted) return afterFailure(history, response.error, isAlone, rules);
-    return { kind: 'returned', history, pause: isLingering ? this.#rules.ackWait : 0, rest: 0 };
+    // A close refuses what a handler sends through the front controller, and a reload ends its stream.
+    const wasDisturbed = !this.#host.isOpen || routes !== this.#rulesById;
+    if (this.#abandoned.aborted || (wasDisturbed && response.error.code === 'UNAVAILABLE'))
+      return { kind: 'returned', history, pause: isLingering ? this.#rules.ackWait : 0, rest: 0 };
+    return afterFailure(history, response.error, isAlone, rules);
   }
 
-  announce(letter: DeadLetter): Promise<unknown> {
-    return this.#host.announce(letter);
-  }
-
-  async #dispatch(
-    { id, history: { failed, crashed, lost, cleared }, loss }: Claim,
-    { payload, meta, job }: OpenedJob,
-  ): Promise<{
-    response: MessageResponse;
-    turnedAway: TurnedAway | undefined;
-    isLingering: boolean;
-  }> {
-    const signal = loss ?? new Cancellation();
-    const late: Promise<unknown>[] = [];
-    const onLate = (ended: Promise<unknown>): void => void late.push(ended);
-    let turnedAway: TurnedAway | undefined;
-    const delivery: Delivery = {
-      meta,
-      job,
-      signal,
-      attempt: failed + crashed + lost + cleared + 1,
-      items: discardItems(),
-      onOverdue: onLate,
-      onLingering: onLate,
-      onTurnedAway: (why) => (turnedAway = why),
-    };
+  async announce(letter: DeadLetter): Promise<void> {
+    const signal = new Cancellation();
     this.#signals.push(signal);
-    const response = await this.#host.dispatch(id, payload, delivery, true);
-    const isLingering = late.length > 0 && !(await this.#outwait(Promise.all(late), signal));
+    await this.#host.announce(letter, { signal });
     this.#signals.splice(this.#signals.indexOf(signal), 1);
-    return { response, turnedAway, isLingering };
   }
 
   /** A handler that runs on after its answer must not be joined by its retry, or by its group. */

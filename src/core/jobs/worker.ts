@@ -25,11 +25,10 @@ const LAST_WORD_MILLISECONDS = 1000;
 /** All that a worker needs of its front controller. */
 export interface WorkerHost extends RunnerHost {
   readonly report: Report;
-  readonly isOpen: boolean;
   registrations(): Registration[];
   callers(closed: Promise<unknown>): Promise<Set<Delivery | undefined>>;
   onRoutesChange(listener: () => Promise<void>): () => void;
-  onClose(listener: (deadline: Deadline) => unknown): () => void;
+  onClose(listener: (deadline: Deadline) => unknown, hasLastWord: true): () => void;
 }
 
 export function workLimits(options: WorkOptions): WorkLimits {
@@ -62,27 +61,33 @@ export class Worker implements JobWorker {
     this.#runner = new JobRunner(host, limits);
     this.#places = new Places(limits.concurrency, this.#runner, () => this.#supply?.wake());
     const stopFollowing = host.onRoutesChange(() => this.#follow().catch(host.report));
-    const stopListening = host.onClose((deadline) => this.closeBy(deadline));
+    const stopListening = host.onClose((deadline) => this.closeBy(deadline), true);
     this.closed = new Promise<void>((resolve) => (this.#beginClose = resolve))
       .then(() => this.#drain())
       .then(() => (stopFollowing(), stopListening()));
   }
 
-  /** Resolves once it takes jobs, or with `drain` once nothing is due and it has closed. */
+  /** Resolves once it takes jobs. If it cannot, it closes. */
   async start(store: Pick<Store, 'supply'>, drain?: SupplyTerms['drain']): Promise<void> {
     try {
-      await (this.#starting = store
-        .supply(this.#places, { ...this.#limits, drain })
-        .then((supply) => (this.#supply = supply)));
+      const opening = store.supply(this.#places, { ...this.#limits, drain });
+      await (this.#starting = opening.then((supply) => (this.#supply = supply)));
       await this.#follow();
-      if (!drain) return;
-      await Promise.race([this.#supply?.exhausted, this.closed]);
     } catch (error) {
-      const wasClosing = this.#isClosing;
+      // A close that has come meanwhile may be the cause.
+      if (this.#isClosing) return;
       await this.close();
-      if (!wasClosing) throw error;
+      throw error;
     }
-    await this.close();
+  }
+
+  /** For a drain. Resolves once nothing is due and it has closed. */
+  async runOut(): Promise<void> {
+    try {
+      await Promise.race([this.#supply?.exhausted, this.closed]);
+    } finally {
+      await this.close();
+    }
   }
 
   async close(options?: CloseOptions): Promise<void> {

@@ -1,13 +1,12 @@
-import type { Context } from '../messages/context';
+import type { MessageContext } from '../messages/context';
 import { isThenable } from '../messages/thenable';
 import { warning } from '../report';
 import type { Attempt } from './policy';
 
-/** Says whose turn, or whose count, a message belongs to. */
-export type KeyFunction<Payload = unknown> = (
-  payload: Payload,
-  context: Context<Payload>,
-) => unknown;
+/** Says whose turn, or whose count, a message belongs to. It is a method, so that it may take a `Context` too. */
+export type KeyFunction<Payload = unknown> = {
+  key(payload: Payload, context: MessageContext<Payload>): unknown;
+}['key'];
 
 /**
  * Fits only a function that gives a list, a promise or nothing. An overload for these refuses them,
@@ -15,7 +14,7 @@ export type KeyFunction<Payload = unknown> = (
  */
 export type UnusableKeyFunction<Payload, Key> = (
   payload: Payload,
-  context: Context<Payload>,
+  context: MessageContext<Payload>,
 ) => Key &
   (unknown extends Key
     ? never
@@ -60,13 +59,13 @@ const examined = new WeakSet<KeyFunction>();
 const NOT_LASTING =
   'is an object that comes with the message. If each message has a new one, no two share a key: return text.';
 
-function placeOf({ route }: Context): string {
+function placeOf({ route }: MessageContext): string {
   return `The key of ${route?.controller}.${route?.method}`;
 }
 
 function comesWithMessage(
   value: object,
-  { payload, meta, state, session, connection }: Context,
+  { payload, meta, state, session, connection }: MessageContext,
 ): boolean {
   if (value === connection) return false;
   // Without a connection, as on HTTP, each message has a session of its own.

@@ -1,6 +1,6 @@
 import type { Cancellation } from '../cancellation';
 import type { Connection } from '../messages/connection';
-import type { Context } from '../messages/context';
+import type { MessageContext } from '../messages/context';
 import type { MessageError } from '../messages/message-error';
 import type { MessageResponse } from '../messages/response';
 import { decorator, type ClassOrMethodDecorator } from '../registry/both-modes';
@@ -11,7 +11,7 @@ import type { PauseWatcher } from '../streams/pump';
 /** All that a policy may know of a message, and do with it. */
 export interface Attempt {
   /** For users' functions. */
-  readonly context: Context;
+  readonly context: MessageContext;
   readonly delivery: Arrival | undefined;
   /** What this was forked from, or else the message that sent this one. */
   readonly parent: Attempt | undefined;
@@ -48,6 +48,7 @@ interface Arrival {
   readonly sender?: Attempt | undefined;
   readonly isRemote?: boolean;
   readonly connection?: Connection | undefined;
+  onHandler?(): void;
   readonly client?: { readonly remoteAddress: string | undefined };
 }
 

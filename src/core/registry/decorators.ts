@@ -142,28 +142,22 @@ export function Use(...hooks: HooksSource[]): ClassOrMethodDecorator {
   return hookDecorator('Use', hooks);
 }
 
-type Next = () => Promise<MessageResponse>;
+// These three take their functions as `Hooks` does. A context with no annotation is a `MessageContext`, which a
+// user's own type may extend, and one may be annotated as `Context`.
 
 /** Short for `@Use({ around })`. */
-export function Around<Payload>(
-  around: (context: Context<Payload>, next: Next) => Awaitable<MessageResponse>,
-): ClassOrMethodDecorator;
-// As `Hooks` has it: a method, which may take a context with fields of the user's.
-export function Around(around: NonNullable<Hooks['around']>): ClassOrMethodDecorator;
-export function Around(around: unknown): ClassOrMethodDecorator {
+export function Around(around: NonNullable<Hooks['around']>): ClassOrMethodDecorator {
   return hookDecorator('Around', [{ around }]);
 }
 
 /** Short for `@Use({ before })`. */
 export function Before<Payload>(
-  before: (context: Context<Payload>) => unknown,
+  before: NonNullable<Hooks<Payload>['before']>,
 ): ClassOrMethodDecorator {
   return hookDecorator('Before', [{ before }]);
 }
 
 /** Short for `@Use({ after })`. */
-export function After(
-  after: (context: Context, response: MessageResponse) => unknown,
-): ClassOrMethodDecorator {
+export function After(after: NonNullable<Hooks['after']>): ClassOrMethodDecorator {
   return hookDecorator('After', [{ after }]);
 }

@@ -30,8 +30,12 @@ export class Attempts {
   async read(job: QueuedMessage): Promise<Deliveries | 'silent'> {
     const note = await this.#notes.read(nameOf(job));
     if (note === 'silent') return note;
-    if (note === 'refused' || (this.isRefused && note.sequence === undefined))
-      return { history: { ...NO_HISTORY, failed: job.deliveries - 1 }, returned: 0 };
+    const everyOne = { history: { ...NO_HISTORY, failed: job.deliveries - 1 }, returned: 0 };
+    if (
+      note === 'refused' ||
+      (note.sequence === undefined && (await this.#notes.areBeingDropped()))
+    )
+      return everyOne;
     if (note.sequence !== undefined) this.#sequences.set(job, note.sequence);
     const count = (name: string): number => Math.max(0, Math.trunc(Number(note.fields[name])) || 0);
     const [failed, crashed, returned, cleared] = [
@@ -40,9 +44,10 @@ export class Attempts {
       count('returned'),
       count('cleared'),
     ];
-    const lost = Math.max(0, job.deliveries - 1 - failed - crashed - returned - cleared);
+    const untold = Math.max(0, job.deliveries - 1 - failed - crashed - returned - cleared);
+    const counts = this.isRefused ? { failed: failed + untold, lost: 0 } : { failed, lost: untold };
     return {
-      history: { failed, crashed, lost, cleared },
+      history: { ...counts, crashed, cleared },
       returned,
       death: deathIn(note.fields.death),
     };

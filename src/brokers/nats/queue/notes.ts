@@ -15,6 +15,10 @@ export interface Note {
 }
 
 const FORMAT_VERSION = 1;
+const FULL_SHARE = 0.9;
+const FULLNESS_LIFETIME = 100;
+const RECORDS_DROPPED =
+  'so each delivery of a message without one counts as an attempt. Raise its max_bytes';
 const TEMPORARILY_UNAVAILABLE = 10008;
 
 function isRefusal(error: unknown): boolean {
@@ -30,6 +34,7 @@ function isRefusal(error: unknown): boolean {
 /** What workers write down for each other. The broker keeps the last note of each name. */
 export class Notes {
   readonly #publisher: Publisher;
+  #fullness: { isFull: Promise<boolean>; until: number } | undefined;
 
   constructor(publisher: Publisher) {
     this.#publisher = publisher;
@@ -60,6 +65,26 @@ export class Notes {
     } catch (cause) {
       return this.#troubleOf(cause);
     }
+  }
+
+  /** Whether the stream is so full that it drops its oldest notes. A missing one then proves nothing. */
+  areBeingDropped(): Promise<boolean> {
+    const { streams } = this.#publisher;
+    if (this.#fullness && performance.now() < this.#fullness.until) return this.#fullness.isFull;
+    const isFull = streams.manager.streams.info(streams.name('attempt')).then(
+      ({ config, state }) => config.max_bytes > 0 && state.bytes > config.max_bytes * FULL_SHARE,
+      () => false,
+    );
+    void isFull.then(
+      (is) =>
+        is &&
+        streams.broker.complain(
+          'keep every record of attempts',
+          new Error(`${streams.name('attempt')} is full, ${RECORDS_DROPPED}`),
+        ),
+    );
+    this.#fullness = { isFull, until: performance.now() + FULLNESS_LIFETIME };
+    return isFull;
   }
 
   /** One that stays behind does no harm, and the stream drops it in time. */

@@ -1,4 +1,5 @@
 import type { Subscription } from '@nats-io/transport-node';
+import { finishesWithin } from '../../../core/deadline';
 import type { JobRoute, Supply, SupplyTerms, Taker } from '../../../core/jobs/store';
 import { show, type Id } from '../../../core/messages/id';
 import { describeCause } from '../../../core/registry/startup-error';
@@ -19,6 +20,9 @@ import { Puller } from './puller';
 import type { QueuedMessage } from './queued-message';
 import { Strays } from './strays';
 import type { Streams } from './streams';
+
+/** How long a closing worker's last words get to reach the broker. */
+const FLUSH_MILLISECONDS = 250;
 
 /** JetStream has no way to count across workers. */
 export function checkLimits({ id, job }: JobRoute): void {
@@ -94,6 +98,7 @@ export class NatsSupply implements Supply, ClaimHost {
   }
 
   async follow(routes: readonly JobRoute[]): Promise<void> {
+    // A plugin that is refused here has been mounted all the same, and the other routes must go on.
     const ids = routes.filter(({ job }) => !job?.concurrency && !job?.rate).map(({ id }) => id);
     this.#ids = new Map(ids.map((id) => [tokenOf(id), id]));
     await this.#feeds.setIds(ids);
@@ -115,7 +120,7 @@ export class NatsSupply implements Supply, ClaimHost {
   async close(): Promise<void> {
     this.#control.unsubscribe();
     this.#feeds.letGoOfAll();
-    await this.broker.settle();
+    await finishesWithin(this.broker.settle(), FLUSH_MILLISECONDS);
   }
 
   #censusReply(): string {

@@ -2,7 +2,6 @@ import type { Cancellation } from '../../cancellation';
 import type { Connection } from '../../messages/connection';
 import type { Session } from '../../messages/context';
 import type { JobInfo } from '../../messages/jobs';
-import type { MessageError } from '../../messages/message-error';
 import type { ItemSink } from '../../streams/item-sink';
 
 /**
@@ -16,9 +15,8 @@ export interface LateWorkWatcher {
   onOverdue?(ended: Promise<unknown>): void;
 }
 
-/** A limit has refused a message whose handler has not run. */
-export interface TurnedAway {
-  readonly error: MessageError;
+/** A limit has refused a message, or has it wait. */
+export interface LimitMet {
   readonly retryAfter?: number;
   /** Whether each job of its id would be refused until then. */
   readonly isForAll?: boolean;
@@ -32,7 +30,9 @@ export interface Delivery extends LateWorkWatcher {
   readonly connection?: Connection | undefined;
   readonly attempt?: number | undefined;
   readonly job?: JobInfo | undefined;
-  onTurnedAway?(why: TurnedAway): void;
+  onLimit?(limit: LimitMet): void;
+  /** It has passed its route's policies, if there are any that could have stopped it. */
+  onHandler?(): void;
   /** Takes the items, if the handler gives an async iterable. Without it, that is the result. */
   readonly items?: ItemSink | undefined;
   /** Set where a socket's client sent the message, to whom `@Internal` routes do not exist. */

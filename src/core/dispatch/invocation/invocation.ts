@@ -10,7 +10,7 @@ import type { Attempt } from '../../policies/policy';
 import type { Report } from '../../report';
 import { discard } from '../../streams/iterables';
 import type { PauseWatcher, StreamedMessage } from '../../streams/pump';
-import type { Delivery, TurnedAway } from './delivery';
+import type { Delivery, LimitMet } from './delivery';
 import type { Destination } from './destination';
 import { LazyContext, type ContextSource } from './lazy-context';
 import type { Origin } from './origin';
@@ -137,6 +137,7 @@ export class Invocation implements Attempt, ContextSource, StreamedMessage {
   }
 
   enterLine(): () => void {
+    this.delivery?.onLimit?.({});
     return this.running.enterLine();
   }
 
@@ -159,9 +160,8 @@ export class Invocation implements Attempt, ContextSource, StreamedMessage {
     for (const observer of this.route.observers) observer.onItem?.(running.context, item);
   }
 
-  turnAway(error: MessageError, until?: Omit<TurnedAway, 'error'>): MessageResponse<never> {
-    // After a retry, the handler may have run and failed before.
-    if (!this.#running?.hasRetried) this.delivery?.onTurnedAway?.({ error, ...until });
+  turnAway(error: MessageError, limit: LimitMet = {}): MessageResponse<never> {
+    this.delivery?.onLimit?.(limit);
     return failure(error);
   }
 

@@ -80,10 +80,6 @@ export class RunningMessage extends Link {
     return this.#lines > 0 && this.#overdue === 0;
   }
 
-  get hasRetried(): boolean {
-    return this.#retries > 0;
-  }
-
   get hasSentItems(): boolean {
     return this.#stream === 'flowing';
   }

@@ -11,6 +11,11 @@ export interface Stage {
   hooks?: Hooks | undefined;
 }
 
+export interface WatchedStore {
+  readonly location: string;
+  census(): Promise<QueueCount[]>;
+}
+
 /** What this package's own tools watch besides messages. Global hooks carry one under `OBSERVER`. */
 export interface Observer {
   /** Returns what to call when the connection has ended. */
@@ -21,7 +26,7 @@ export interface Observer {
   /** The meta that carries the active trace along with a call. */
   traceMeta?(): Record<string, string>;
   /** Its front controller has a store. Returns what to call when either has gone. */
-  onStore?(census: () => Promise<QueueCount[]>): () => void;
+  onStore?(store: WatchedStore): () => void;
   /** Wraps a step, which holds all the steps inside it, as routes are built. */
   instrument?(step: Step, stage: Stage): Step;
 }
