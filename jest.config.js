@@ -13,10 +13,13 @@ const LONG = [
   'jobs/patience',
   'loading/plugins',
   'wire/browser',
-  'wire/rolling-deploy',
+  'wire/ending-rule',
   'wire/rooms',
   'wire/stream-cases',
 ].map((name) => `<rootDir>/test/${name}.test.ts`);
+
+/** A server that is kept from the CPU as its port closes can still lose a socket, so this runs by itself. */
+const DEPLOY = ['<rootDir>/test/wire/rolling-deploy.test.ts'];
 
 /** Tests import the built package by its name, as a user's do. */
 function project(displayName, experimentalDecorators, testMatch, ignored = []) {
@@ -49,8 +52,9 @@ module.exports = {
   maxWorkers: availableParallelism() + 1,
   globalTeardown: '<rootDir>/test/support/programs.js',
   projects: [
-    project('standard', false, ['<rootDir>/test/**/*.test.ts'], LONG),
+    project('standard', false, ['<rootDir>/test/**/*.test.ts'], [...LONG, ...DEPLOY]),
     project('legacy', true, ['<rootDir>/test/core/*.test.ts']),
     project('long', false, LONG),
+    project('deploy', false, DEPLOY),
   ],
 };

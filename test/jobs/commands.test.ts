@@ -111,3 +111,17 @@ test("run keeps jobs in memory and says so, whatever the config's store, unless 
   const { output } = await serving(cwd, 'serve', 'controllers', '--config', 'config.js');
   await until(() => output.stderr.includes('receipt for 0'));
 });
+
+test("serve finds a store that send has made, works it by the config's options, and send takes no host for a file", async () => {
+  const cwd = app({
+    'config.js': 'module.exports = { jobs: { maxAttempts: 1 }, onError() {} };',
+    'controllers/bad.js': compiled('Bad', 'bad', { body: 'throw new Error();' }),
+  });
+  await serving(cwd, 'serve', 'controllers', '--config', 'config.js');
+  const send = (address) => cli(['send', address, 'bad', '--durable'], { cwd });
+  const sent = await Promise.all(['.pigeonhole/store.db', 'localhost', 'nats:/host'].map(send));
+  expect(sent.map(({ status }) => status)).toEqual([0, 2, 2]);
+  const dead = async () => jsonLines((await cli(['dead', '.pigeonhole/store.db'], { cwd })).stdout);
+  await until(async () => (await dead()).length > 0);
+  expect(await dead()).toMatchObject([{ attempts: 1 }]);
+});

@@ -1,6 +1,8 @@
 import { bulkhead } from 'cockatiel';
 import {
+  After,
   defineMessage,
+  failure,
   Job,
   JobDied,
   MessageError,
@@ -256,11 +258,16 @@ describeOn(STORES, (kind) => {
         () => RateLimit({ limit: 5, per: 100, key: (n: number) => n % 2 }),
       ],
       ['a bulkhead', () => Policy(bulkhead(2))],
+      ['a bulkhead under a retry', () => [Retry({ retries: 1, delay: 0 }), Policy(bulkhead(2))]],
+      [
+        'a limit whose refusal a hook rewords',
+        () => [After((_, { ok }) => ok || failure('BUSY')), RateLimit({ limit: 5, per: 100 })],
+      ],
     ])('not for %s', async (_, limit) => {
       const [{ jobs, work, letters }, attempts] = [await emptyStore(kind), []];
       await Promise.all(numbersTo(25).map((n) => jobs.enqueue('text', n)));
       const { errors } = await work(
-        { text: [limit(), (_, { attempt }) => (attempts.push(attempt), sleep(1))] },
+        { text: [...[limit()].flat(), (_, { attempt }) => (attempts.push(attempt), sleep(1))] },
         { maxAttempts: 1 },
       );
       await until(() => attempts.length === 25);
@@ -284,6 +291,25 @@ describeOn(STORES, (kind) => {
       );
       await Promise.all([jobs.enqueue('retried'), jobs.enqueue('nest')]);
       expect((await died(2)).map(({ error }) => error.code)).toEqual(['OVERLOADED', 'OVERLOADED']);
+    });
+
+    test('not for a message of its own that a close refuses', async () => {
+      const [{ jobs, work }, started, held, again] = [
+        await emptyStore(kind),
+        gate(),
+        gate(),
+        gate(),
+      ];
+      const outer = async () => (
+        started.open(),
+        await held.opened,
+        (await front.dispatch('inner')).unwrap()
+      );
+      const { front } = await work({ outer, inner: () => 1 }, { maxAttempts: 1 });
+      await Promise.all([jobs.enqueue('outer'), started.opened]);
+      await Promise.all([front.close(), held.open()]);
+      await work({ outer: (_, { attempt }) => again.open(attempt) });
+      expect(await again.opened).toBe(1);
     });
 
     test.each(['worker', 'front'])("not for the deadline of a %s's close", async (closed) => {
@@ -335,6 +361,29 @@ describeOn(STORES, (kind) => {
     });
     await jobs.enqueue('run0');
     expect(await ended.opened).toBe('ended');
+  });
+
+  test('so may a listener of JobDied', async () => {
+    const [{ jobs, work }, ended] = [await emptyStore(kind), gate()];
+    async function on0() {
+      await worker.close({ timeout: Infinity });
+      ended.open('ended');
+    }
+    const { worker } = await work({ a: fail }, { maxAttempts: 1 }, { listeners: [[JobDied, on0]] });
+    await jobs.enqueue('a');
+    expect(await ended.opened).toBe('ended');
+  });
+
+  test('a schema that takes its time holds up no other job, and heeds the signal', async () => {
+    const [{ jobs }, checked, stop] = [await emptyStore(kind), gate(), new AbortController()];
+    const Slow = defineMessage('slow', { input: z.number().refine(() => checked.opened) });
+    const slow = jobs.enqueue(Slow, 1, { signal: stop.signal, group: 'g' });
+    await jobs.enqueue('other', 1, { group: 'h' });
+    stop.abort();
+    await expect(slow).rejects.toMatchObject({ code: 'CANCELLED' });
+    checked.open(true);
+    await jobs.enqueue('other', 2, { group: 'g' });
+    expect(await jobs.counts()).toMatchObject([{ id: 'other', waiting: 2 }]);
   });
 
   test('a handler that runs on after its timeout is not joined by its retry', async () => {

@@ -1,3 +1,4 @@
+import { MessageError } from 'pigeonhole';
 import { natsStore } from 'pigeonhole/nats';
 import { start } from '../support/front';
 import { workersOn } from '../support/job-workers';
@@ -90,6 +91,37 @@ describeNats('on NATS alone', () => {
       numbersTo(5),
       'No paper for 4',
     ]);
+  });
+
+  test.each([
+    ['refuses', { max_msg_size: 1 }],
+    ['drops', { max_bytes: 2000 }],
+  ])('jobs keep to maxAttempts once the broker %s their records', async (_, limit) => {
+    const [{ work, client, stored, manager }, runs] = [
+      await startQueue(),
+      numbersTo(50).map(() => 0),
+    ];
+    const { errors } = await work(
+      ['pay'],
+      (n) => (runs[n]++, Promise.reject(new MessageError('UNAVAILABLE'))),
+      { maxAttempts: 3, delay: 300 },
+    );
+    await Promise.all(runs.map((_, n) => client.enqueue('pay', n)));
+    await until(() => !runs.includes(0));
+    await manager.streams.update('pigeonhole_attempt', limit);
+    await until(async () => (await stored('dead')) === 50);
+    expect([Math.max(...runs), String(errors)]).toEqual([
+      3,
+      expect.stringContaining('pigeonhole_attempt'),
+    ]);
+  });
+
+  test("a durable worker has given its jobs back once its front controller's close has resolved", async () => {
+    const [{ work, client, stored }, started] = [await startQueue(), gate()];
+    const { front } = await work(['long'], () => (started.open(), gate().opened));
+    await Promise.all([client.enqueue('long'), started.opened]);
+    await front.close({ timeout: 0 });
+    expect(await stored('attempt')).toBe(1);
   });
 
   test('a worker that is back from a short outage renews its jobs at once', async () => {

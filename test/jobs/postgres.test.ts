@@ -1,6 +1,7 @@
 import { types } from 'pg';
 import { postgresStore } from 'pigeonhole/postgres';
 import { defer, start } from '../support/front';
+import { numbersTo } from '../support/nats';
 import { describeOn, emptyStore, jobsOf, poolTo } from '../support/stores';
 import { gate, until } from '../support/waiting';
 
@@ -37,6 +38,52 @@ describeOn(['Postgres'], (kind) => {
     await Promise.all(others);
     await transaction.query('COMMIT');
     expect(await blocked).toEqual({ sequence, duplicate: true });
+  });
+
+  test('the changes that wait for a key keep their order, and take no more than one connection', async () => {
+    const [{ server, open }, ran] = [await emptyStore(kind), []];
+    const { jobs } = (await open({ a: (n) => ran.push(n) })).front;
+    const transaction = await begun(server);
+    await jobs.enqueue('a', 'locked', { transaction, key: 'k' });
+    const waiting = numbersTo(20).map((n) =>
+      jobs.enqueue('a', n, { key: 'k', group: 'g', replace: true }),
+    );
+    waiting.push(jobs.enqueue('a', 'behind', { group: 'g' }));
+    await jobs.enqueue('a', 'apart');
+    await jobs.drain();
+    await Promise.all([transaction.query('COMMIT'), ...waiting]);
+    await jobs.drain();
+    expect(ran).toEqual(['apart', 19, 'behind']);
+  });
+
+  test('a cancellation that waits for a replacement removes the newer job', async () => {
+    const { jobs, server } = await emptyStore(kind);
+    const [transaction, admin] = [await begun(server), poolTo(server.url)];
+    await jobs.enqueue('a', 1, { key: 'k' });
+    await jobs.enqueue('a', 2, { key: 'k', replace: true, transaction });
+    const cancelling = jobs.cancel('a', 'k');
+    await until(
+      async () => (await admin.query('SELECT 1 FROM pg_locks WHERE NOT granted')).rowCount > 0,
+    );
+    await transaction.query('COMMIT');
+    expect([await cancelling, await jobs.counts()]).toEqual([true, []]);
+  });
+
+  test("a handler's caller is not told where a failing store is, but onError is", async () => {
+    const { server, schema, open } = await emptyStore(kind);
+    const { front, errors } = await open({ order: (_, { jobs }) => jobs.enqueue('a') });
+    await poolTo(server.url).query(`DROP TABLE ${schema}.jobs`);
+    expect(JSON.stringify((await front.dispatch('order')).error)).toBe(
+      '{"code":"UNAVAILABLE","message":"The store is not available"}',
+    );
+    expect(String(errors)).toContain('Postgres failed at postgres://127.0.0.1');
+  });
+
+  test('a database that cannot hold every text stops start-up', async () => {
+    const { server } = await emptyStore(kind);
+    await poolTo(server.url).query("CREATE DATABASE narrow ENCODING 'LATIN1' TEMPLATE template0");
+    const store = postgresStore(server.url.replace(/postgres$/, 'narrow'));
+    await expect(start([], { store })).rejects.toThrow('encoding is LATIN1');
   });
 
   test('jobs that an open transaction is replacing hold up no worker, and keep their turn if it rolls back', async () => {

@@ -169,6 +169,31 @@ describeOn(SQL, (kind) => {
     expect([ran, await query(place, 'SELECT 1 FROM @nudges')]).toEqual([[0, 1], []]);
   });
 
+  test("a group's long line, and a long sweep, hold up no other job", async () => {
+    const [{ open }, ran] = [await emptyStore(kind), []];
+    const { jobs } = (await open({ a: (n) => void ran.push(n) }, { keep: HOUR })).front;
+    await Promise.all(numbersTo(12_000).map(() => jobs.enqueue('retired', 0, { group: 'long' })));
+    await Promise.all(
+      numbersTo(6000).map((n) => jobs.enqueue('a', n, n === 0 ? { group: 'short' } : {})),
+    );
+    await jobs.drain();
+    await jobs.enqueue('a', 'last');
+    await jobs.drain({ ahead: 2 * HOUR });
+    expect(ran).toHaveLength(6001);
+  });
+
+  test("workers whose clocks differ strand no group's delayed job", async () => {
+    const [{ jobs, work }, ran] = [await emptyStore(kind), []];
+    await Promise.all([
+      jobs.enqueue('a', 1, { group: 'g' }),
+      jobs.enqueue('a', 2, { group: 'g', delay: 400 }),
+    ]);
+    await jobs.drain({ ahead: HOUR });
+    await work({ a: (n) => ran.push(n) });
+    await until(() => ran.length === 2);
+    expect(ran).toEqual([1, 2]);
+  });
+
   test('@Job holds its concurrency across workers, and takes no place from other ids', async () => {
     const [{ jobs, work }, held] = [await emptyStore(kind), gate()];
     let [running, most, ended, others] = [0, 0, 0, 0];

@@ -1,8 +1,10 @@
 import { finishesWithin } from '../deadline';
 import { show } from '../messages/id';
 import type { ContextJobs, DrainOptions, EnqueueOptions, Jobs } from '../messages/jobs';
+import { isMessageError, MessageError } from '../messages/message-error';
 import { dispatcherClosed } from '../messages/refusals';
 import { checkOptions } from '../options';
+import { throttled, type Report } from '../report';
 import { checkSequence } from './dead-letter';
 import { Enqueuer, type EnqueuerHost } from './enqueuer';
 import { LONGEST_JOB_DELAY } from './new-job';
@@ -15,6 +17,21 @@ const LAST_CHECK_MILLISECONDS = 1000;
 
 const WORK_OPTIONS = Object.keys(WORK_DEFAULTS);
 
+/** What a handler lets through reaches its caller, who is not to learn where the store is. `onError` is told. */
+function storeFailureHider(report: Report): (error: unknown) => never {
+  const warn = throttled(report);
+  return (error) => {
+    if (!isMessageError(error) || (error.code !== 'UNAVAILABLE' && error.code !== 'TIMEOUT'))
+      throw error;
+    warn('store', () => `A handler cannot use the store. ${error.message}`);
+    const message =
+      error.code === 'TIMEOUT'
+        ? 'The store did not answer, and may or may not have the change'
+        : 'The store is not available';
+    throw new MessageError(error.code, message, undefined, { cause: error });
+  };
+}
+
 /** `front.jobs` and `context.jobs`. */
 export class FrontJobs {
   readonly ofContext: ContextJobs;
@@ -26,7 +43,7 @@ export class FrontJobs {
   constructor(slot: StoreSlot, host: WorkerHost, sender: EnqueuerHost) {
     const enqueuer = (this.#enqueuer = new Enqueuer(slot, sender));
     const store = (): Promise<Store> => slot.open();
-    const ofContext: Pick<Jobs, keyof ContextJobs> = {
+    const shared: Pick<Jobs, keyof ContextJobs> = {
       enqueue: (id: unknown, payload?: unknown, options?: EnqueueOptions) =>
         enqueuer.enqueue(id, payload, options),
       cancel: (id, key) => enqueuer.cancel(id, key),
@@ -34,9 +51,14 @@ export class FrontJobs {
     };
     this.#slot = slot;
     this.#host = host;
-    this.ofContext = ofContext;
+    const hide = storeFailureHider(host.report);
+    this.ofContext = {
+      enqueue: (...rest) => shared.enqueue(...rest).catch(hide),
+      cancel: (id, key) => shared.cancel(id, key).catch(hide),
+      get: (sequence) => shared.get(sequence).catch(hide),
+    };
     this.ofFront = {
-      ...ofContext,
+      ...shared,
       counts: async () =>
         (await (await store()).census())
           .map(({ id, waiting, delayed, running, dead }) => ({

@@ -1,7 +1,14 @@
 import type { Client, ClientConfig, Pool, PoolClient, QueryConfig, QueryResult } from 'pg';
 import { finishesWithin } from '../../core/deadline';
 import { show } from '../../core/messages/id';
-import { Contended, resultsOf, type Database, type Results, type Terms } from '../sql/database';
+import {
+  Contended,
+  read,
+  resultsOf,
+  type Database,
+  type Results,
+  type Terms,
+} from '../sql/database';
 import { sql, type Dialect, type Sql } from '../sql/statement';
 import { isContention, isRefusal, postgresFailure } from './failure';
 import { listenOn } from './listener';
@@ -61,6 +68,7 @@ export class PostgresDatabase implements Database {
   readonly pollInterval = 250;
   readonly #target: PostgresTarget;
   readonly #dialect: Dialect;
+  readonly #lastQueries = new WeakMap<Client, Promise<unknown>>();
   #isClosed = false;
 
   constructor(target: PostgresTarget) {
@@ -76,6 +84,18 @@ export class PostgresDatabase implements Database {
   get schemaCreation(): Sql {
     const name = identifier(this.#target.schema);
     return sql`DO ${`BEGIN IF to_regnamespace(${literal(name)}) IS NULL THEN CREATE SCHEMA ${name}; END IF; END`}`;
+  }
+
+  /** In any other, one job's text could fail the commit of many. */
+  async checkEncoding(): Promise<void> {
+    const [row] = await read<{ name: string }>(
+      this,
+      sql`SELECT current_setting('server_encoding') AS name`,
+    );
+    if (row?.name !== 'UTF8' && row?.name !== 'SQL_ASCII')
+      throw new Error(
+        `The database's encoding is ${row?.name}, which cannot hold every text: give one in UTF8.`,
+      );
   }
 
   checkTransaction(transaction: unknown): void {
@@ -133,8 +153,15 @@ export class PostgresDatabase implements Database {
     ].filter((each) => typeof each === 'string');
   }
 
+  /** A client takes one query at a time. */
   #runWithin(client: Client, query: QueryConfig): Promise<QueryResult | QueryResult[]> {
-    return client.query(query).catch((cause: unknown) => {
+    const before = this.#lastQueries.get(client);
+    const answer = before ? before.then(() => client.query(query)) : client.query(query);
+    const ended: Promise<unknown> = Promise.allSettled([answer]).then(
+      () => this.#lastQueries.get(client) === ended && this.#lastQueries.delete(client),
+    );
+    this.#lastQueries.set(client, ended);
+    return answer.catch((cause: unknown) => {
       throw postgresFailure(this.#target.location, cause, false);
     });
   }

@@ -70,12 +70,10 @@ export function postgresStore(
       checkOptions('postgresStore', options, ['schema', 'keep'], report);
       const pool = isOwnPool ? poolOf(urlOrPool) : (urlOrPool as Pool);
       const database = new PostgresDatabase({ pool, isOwnPool, schema, location });
-      return SqlStore.open(
-        database,
-        migrate(database, mustExist, database.schemaCreation),
-        keep,
-        report,
-      );
+      const migration = database
+        .checkEncoding()
+        .then(() => migrate(database, mustExist, database.schemaCreation));
+      return SqlStore.open(database, migration, keep, report);
     },
   };
 }

@@ -4,6 +4,7 @@ import { sql, type Sql } from './statement';
 import {
   expireNames,
   findNamed,
+  findWaiting,
   insertJobs,
   nameOf,
   removeWaiting,
@@ -29,6 +30,8 @@ export class ChangeSet {
   readonly #remove: Sql | undefined;
   readonly #insert: Sql | undefined;
   readonly #find: Sql | undefined;
+  /** A cancellation does not see the job that another process has just put in the place of its own. */
+  readonly #findMissed: Sql | undefined;
 
   constructor(changes: readonly Change[], now: Sql, keep: number) {
     const forAny = <Row>(rows: Row[], statement: (rows: Row[]) => Sql): Sql | undefined =>
@@ -48,6 +51,10 @@ export class ChangeSet {
       forAny(unique, (rows) => expireNames(rows, sql`${now} - ${keep}`)),
       (this.#insert = forAny(added, (rows) => insertJobs(rows, now))),
       (this.#find = forAny(unique, findNamed)),
+      (this.#findMissed = forAny(
+        changes.flatMap((change) => ('cancel' in change ? change.cancel : [])),
+        findWaiting,
+      )),
     ];
   }
 
@@ -60,12 +67,13 @@ export class ChangeSet {
       byName(this.#insert),
       byName(this.#find),
     ];
+    const missed = byName(this.#findMissed);
     const unnamed = results<StoredRow>(this.#insert)
       .flatMap(({ name, sequence }) => (name === null ? sequence : []))
       .sort((first, second) => second - first);
     return this.#changes.map((change) => {
-      if ('cancel' in change) return removed.has(nameOf(change.cancel));
-      const name = nameOf(change.add);
+      const name = nameOf(subjectOf(change));
+      if ('cancel' in change) return removed.has(name) || (missed.has(name) ? undefined : false);
       const own = change.add.name === undefined ? unnamed.pop() : inserted.get(name);
       const sequence = own ?? found.get(name);
       return sequence === undefined ? undefined : { sequence, duplicate: own === undefined };

@@ -1,20 +1,15 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { onAbort } from '../../core/cancellation';
 import { Line } from '../../core/line';
-import { cancelledError } from '../../core/messages/refusals';
 import { ChangeSet, subjectOf, type Change, type ChangeResult } from './changes';
 import type { JobClock } from './clock';
 import { Contended, type Database, type Terms } from './database';
+import { Siding, type Request } from './siding';
 import { nameOf } from './statements/add';
 
 const MOST_GATHERED = 1000;
 const MOST_GATHERED_CHARACTERS = 4 * 1024 * 1024;
 
-interface Request {
-  readonly change: Change;
-  resolve(result: NonNullable<ChangeResult>): void;
-  reject(error: unknown): void;
-}
+const IMPATIENT: Terms = { isImpatient: true };
 
 interface IntakeTerms {
   readonly clock: JobClock;
@@ -28,6 +23,7 @@ export class Intake {
   readonly #terms: IntakeTerms;
   readonly #waiting = new Line<Request>();
   readonly #busy = new Set<Promise<unknown>>();
+  readonly #siding = new Siding((request) => this.#commitAll(new Set([request]), IMPATIENT));
   #isFlushing = false;
 
   constructor(database: Database, terms: IntakeTerms) {
@@ -36,27 +32,28 @@ export class Intake {
   }
 
   get isIdle(): boolean {
-    return this.#busy.size === 0;
+    return this.#busy.size === 0 && !this.#siding.emptied;
   }
 
+  /** A change whose signal has aborted by its turn is left out, and never settles. */
   submit(
     change: Change,
     signal?: AbortSignal,
     transaction?: object,
   ): Promise<NonNullable<ChangeResult>> {
-    let stopListening: (() => void) | undefined;
-    return new Promise<NonNullable<ChangeResult>>((resolve, reject) => {
-      const request = { change, resolve, reject };
-      if (transaction) return this.#track(this.#commitApart(request, transaction));
+    return new Promise((resolve, reject) => {
+      const request = { change, signal, resolve, reject };
+      if (transaction)
+        return this.#track(
+          this.#commitAll(new Set([request]), { within: transaction }).catch(reject),
+        );
       this.#waiting.add(request);
-      stopListening =
-        signal && onAbort(signal, () => (this.#waiting.delete(request), reject(cancelledError())));
       if (!this.#isFlushing) this.#track(this.#flush());
-    }).finally(() => stopListening?.());
+    });
   }
 
   async idle(): Promise<void> {
-    while (!this.isIdle) await Promise.all(this.#busy);
+    while (!this.isIdle) await Promise.all([...this.#busy, this.#siding.emptied]);
   }
 
   #track(work: Promise<unknown>): void {
@@ -85,46 +82,46 @@ export class Intake {
       if (subject.name !== undefined) names.add(nameOf(subject));
       if ('add' in next.change) size += next.change.add.body.length;
       this.#waiting.delete(next);
-      requests.push(next);
+      if (!next.signal?.aborted) requests.push(next);
     }
     return requests;
   }
 
-  /** A key that an open transaction has locked holds up its own change, and no other. */
-  async #commitInLine(requests: Request[]): Promise<void> {
-    let left = requests;
+  /** A key that another transaction has locked is found by halves, and its change is set aside. */
+  async #commitInLine(given: Request[]): Promise<void> {
+    const left = new Set(given);
+    for (const request of given)
+      if (this.#siding.holdsLineOf(request) && left.delete(request)) this.#siding.add(request);
     try {
-      while (left.length > 0) left = await this.#commit(left, { isImpatient: true });
+      await this.#commitAll(left, IMPATIENT);
     } catch (error) {
-      const half = Math.floor(left.length / 2);
-      if (!(error instanceof Contended)) for (const request of left) request.reject(error);
-      else if (half === 0) this.#track(this.#commitApart(left[0] as Request));
+      const [requests, half] = [[...left], Math.floor(left.size / 2)];
+      if (!(error instanceof Contended)) for (const { reject } of requests) reject(error);
+      else if (half === 0) this.#siding.add(requests[0] as Request);
       else
-        for (const part of [left.slice(0, half), left.slice(half)]) await this.#commitInLine(part);
+        for (const part of [requests.slice(0, half), requests.slice(half)])
+          await this.#commitInLine(part);
     }
   }
 
-  async #commitApart(request: Request, within?: object): Promise<void> {
-    try {
-      while ((await this.#commit([request], { within })).length > 0);
-    } catch (error) {
-      request.reject(error);
-    }
-  }
-
-  /** Resolves to those that must be made again. */
-  async #commit(requests: Request[], terms: Terms): Promise<Request[]> {
+  /** Takes each out as it is resolved. One that another process was in the way of is made again. */
+  async #commitAll(left: Set<Request>, terms: Terms): Promise<void> {
     const { clock, keep } = this.#terms;
-    const changes = new ChangeSet(
-      requests.map(({ change }) => change),
-      clock.now,
-      keep,
-    );
-    const results = changes.resultsIn(
-      await this.#database.run(changes.statements, { ...terms, wakesWorkers: true }),
-    );
-    this.#terms.onStored();
-    results.forEach((result, index) => result !== undefined && requests[index]?.resolve(result));
-    return requests.filter((_, index) => results[index] === undefined);
+    while (left.size > 0) {
+      const requests = [...left];
+      const changes = new ChangeSet(
+        requests.map(({ change }) => change),
+        clock.now,
+        keep,
+      );
+      const results = changes.resultsIn(
+        await this.#database.run(changes.statements, { ...terms, wakesWorkers: true }),
+      );
+      this.#terms.onStored();
+      for (const [index, request] of requests.entries()) {
+        const result = results[index];
+        if (result !== undefined && left.delete(request)) request.resolve(result);
+      }
+    }
   }
 }

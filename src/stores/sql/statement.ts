@@ -43,11 +43,21 @@ export function table(name: string): Sql {
   return new Sql((dialect) => dialect.table(name));
 }
 
-/** Milliseconds since 1970, by the database's clock. */
-export const NOW = either({
-  sqlite: sql`CAST(round((julianday('now') - 2440587.5) * 86400000) AS INTEGER)`,
-  postgres: sql`floor(extract(epoch FROM statement_timestamp()) * 1000)::bigint`,
-});
+function timeBy(postgresClock: Sql): Sql {
+  return either({
+    sqlite: sql`CAST(round((julianday('now') - 2440587.5) * 86400000) AS INTEGER)`,
+    postgres: sql`floor(extract(epoch FROM ${postgresClock}()) * 1000)::bigint`,
+  });
+}
+
+/**
+ * Milliseconds since 1970, by the database's clock. On Postgres it is when the whole transaction arrived,
+ * so one that has waited for a lock may have an earlier time than the one before it.
+ */
+export const NOW = timeBy(sql`statement_timestamp`);
+
+/** The very moment, which no index can be searched by. */
+export const THIS_MOMENT = timeBy(sql`clock_timestamp`);
 
 export const LEAST = either({ sqlite: sql`min`, postgres: sql`least` });
 export const GREATEST = either({ sqlite: sql`max`, postgres: sql`greatest` });

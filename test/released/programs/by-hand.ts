@@ -148,3 +148,14 @@ hooks.around(context, unused);
 options.fallback?.(undefined, context);
 options.onError?.(undefined, context);
 FrontController.create(options).then((front) => front.dispatch(1, 1, { session, connection }));
+
+interface Extended extends MessageContext {
+  shift: string;
+}
+
+export const casts = [
+  Around((context, next) => (((context as Extended).shift = 'day'), next())),
+  Before((context) => (context as Extended).shift),
+  After((context) => (context as Extended).shift),
+  Serial((_, context) => (context as Extended).shift),
+];

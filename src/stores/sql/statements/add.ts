@@ -85,6 +85,11 @@ export function insertJobs(rows: readonly NewRow[], now: Sql): Sql {
     RETURNING sequence, id, name`;
 }
 
+/** Gives the `id` and `name` of each job that has one of these keys and is waiting. */
+export function findWaiting(rows: readonly Named[]): Sql {
+  return sql`SELECT id, name FROM ${JOBS} WHERE sequence ${withNames(rows)} AND ${IS_WAITING}`;
+}
+
 /** Gives a `StoredRow` for each job that has one of these keys. */
 export function findNamed(rows: readonly Named[]): Sql {
   return sql`SELECT sequence, id, name FROM ${JOBS} WHERE sequence ${withNames(rows)}`;

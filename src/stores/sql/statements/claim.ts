@@ -1,6 +1,6 @@
 import type { History } from '../../../core/jobs/store';
 import type { JobRecord } from '../../../core/registry/declaration';
-import { among, GREATEST, LEAST, NOW, ROW, SKIP_LOCKED, Sql, sql } from '../statement';
+import { among, GREATEST, LEAST, NOW, ROW, SKIP_LOCKED, Sql, sql, THIS_MOMENT } from '../statement';
 import { IS_RUNNING, JOBS, STARTS } from '../tables';
 
 export interface ClaimedRow extends History {
@@ -57,7 +57,7 @@ export function countStarts({ id, limits }: Order, claim: number): Sql[] {
   return [
     sql`DELETE FROM ${STARTS} WHERE id = ${id} AND moment <= ${NOW} - ${per}`,
     sql`INSERT INTO ${STARTS} AS counted (id, moment, jobs)
-      SELECT id, (${NOW} / ${step} + 1) * ${step}, count(*) FROM ${JOBS}
+      SELECT id, (${THIS_MOMENT} / ${step} + 1) * ${step}, count(*) FROM ${JOBS}
       WHERE ${IS_RUNNING} AND id = ${id} AND claim = ${claim} GROUP BY id
       ON CONFLICT (id, moment) DO UPDATE SET jobs = counted.jobs + excluded.jobs`,
   ];

@@ -1,7 +1,7 @@
 import { NOW, sql, type Sql } from '../statement';
 import { JOBS, SCHEDULES } from '../tables';
 
-/** The key of each job that a schedule makes. No user's key has this token, since those are in quotes. */
+/** The key of each job that a schedule makes, and the start of its group's name. A user's tokens are in quotes. */
 const SCHEDULED = 'schedule';
 
 /** A rule that no worker has spoken for in this long gives way to another. */
@@ -36,8 +36,8 @@ export function fireSchedule(
   const lastJob = sql`id = ${id} AND name = ${SCHEDULED}`;
   return [
     sql`UPDATE ${JOBS} SET name = NULL WHERE ${lastJob} AND state IN ('done', 'dead') AND due < ${next}`,
-    sql`INSERT INTO ${JOBS} (id, name, state, due, size, body)
-      SELECT id, ${SCHEDULED}, 'ready', next, ${body.length}, ${body} FROM ${SCHEDULES} WHERE ${unmoved}
+    sql`INSERT INTO ${JOBS} (id, name, lane, state, due, size, body)
+      SELECT id, ${SCHEDULED}, ${SCHEDULED + id}, 'queued', next, ${body.length}, ${body} FROM ${SCHEDULES} WHERE ${unmoved}
       ON CONFLICT (id, name) WHERE name IS NOT NULL DO NOTHING`,
     sql`UPDATE ${SCHEDULES} SET next = ${following}
       WHERE ${unmoved} AND EXISTS (SELECT 1 FROM ${JOBS} WHERE ${lastJob} AND due >= ${next})`,

@@ -57,9 +57,10 @@ export function settleJobs(settlements: readonly Settlement[], now: Sql): Sql {
     RETURNING sequence, wake`;
 }
 
+/** Gives the `sequence` of each that is still held and not locked. */
 export function renewLeases(holds: readonly Hold[], lease: number): Sql {
   return sql`UPDATE ${JOBS} AS held SET wake = ${NOW} + ${lease} FROM ${given(holds, HOLD)}
-    WHERE ${IS_HELD} AND state <> 'dead'`;
+    WHERE ${IS_HELD} AND state <> 'dead' RETURNING sequence`;
 }
 
 /** Gives each `Hold` whose job is gone or another's. */

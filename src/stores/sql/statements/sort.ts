@@ -1,4 +1,4 @@
-import { among, NOW, ROW, SKIP_LOCKED, sql, type Sql } from '../statement';
+import { among, GREATEST, NOW, ROW, SKIP_LOCKED, sql, type Sql } from '../statement';
 import { HAS_TURN, JOBS, NUDGES } from '../tables';
 
 /** One sort moves so many jobs of each kind, so that its transaction stays short. */
@@ -16,26 +16,47 @@ export const EXPIRE_LEASES = sql`UPDATE ${JOBS} SET state = 'ready', claim = NUL
 /** Jobs that were replaced while they ran, and would now run again. */
 export const REPLACED = sql`SELECT sequence FROM ${JOBS} WHERE replaced = 1 AND state IN ('ready', 'later')`;
 
+/** How soon a group is looked at again whose next job is locked. */
+const LOCKED_MILLISECONDS = 50;
+
+/** Gives a row for each job that has fallen due. */
+export function wakeJobs(now: Sql): Sql {
+  return sql`UPDATE ${JOBS} SET state = 'ready', wake = NULL WHERE ${ROW} ${overdue(sql`'later'`, now)} RETURNING 1`;
+}
+
+export const REMOVE_REPLACED = sql`DELETE FROM ${JOBS} WHERE sequence ${among(sql`${REPLACED} ${SKIP_LOCKED}`)}`;
+
+const CURRENT = sql`(SELECT 1 FROM ${JOBS} WHERE lane = nudge.lane AND lane IS NOT NULL AND ${HAS_TURN})`;
+
+function ofFirstInLine(column: Sql): Sql {
+  return sql`(SELECT ${column} FROM ${JOBS} AS first WHERE state = 'queued' AND lane = nudge.lane ORDER BY due, sequence LIMIT 1)`;
+}
+
 /**
- * Makes ready what has fallen due, and gives each group that has been nudged its next job. A nudge
- * is kept until its group has a job whose turn it is, or none that is due. Only one sort may run at a time.
+ * Gives each group that has been nudged its next job. The last statement gives a row for each nudge that
+ * it has done with. Only one worker may run these at a time.
+ *
+ * Each keeps this true, whatever the clocks say: a group that has jobs in line, and none whose turn it is, has a nudge.
  */
-export function sortJobs(now: Sql): Sql[] {
+export function advanceGroups(now: Sql): Sql[] {
   const nudges = sql`FROM ${NUDGES} WHERE due <= ${now} ORDER BY due, job LIMIT ${MOST_SORTED}`;
-  const current = sql`(SELECT 1 FROM ${JOBS} WHERE lane = nudge.lane AND lane IS NOT NULL AND ${HAS_TURN})`;
-  const next = sql`(SELECT ${ROW} FROM ${JOBS} WHERE state = 'queued' AND lane = nudge.lane AND due <= ${now}
-    ORDER BY due, sequence LIMIT 1)`;
+  const nudgesWhere = (condition: Sql): Sql => {
+    const found = sql`SELECT place FROM (SELECT ${ROW} AS place, lane ${nudges}) AS nudge WHERE ${condition}`;
+    return among(sql`SELECT ${ROW} FROM ${NUDGES} WHERE ${ROW} ${among(found)} ${SKIP_LOCKED}`);
+  };
   // The first in line is found before it is locked, or the second would step past a locked one.
+  const next = ofFirstInLine(sql`CASE WHEN due <= ${now} THEN ${ROW} END`);
   const heads = among(
-    sql`SELECT ${next} FROM (SELECT lane ${nudges}) AS nudge WHERE ${current} IS NULL`,
+    sql`SELECT ${next} FROM (SELECT lane ${nudges}) AS nudge WHERE ${CURRENT} IS NULL`,
   );
-  const heeded = sql`SELECT place FROM (SELECT ${ROW} AS place, lane ${nudges} ${SKIP_LOCKED}) AS nudge
-    WHERE ${current} IS NOT NULL OR ${next} IS NULL`;
+  const hasOwnNudge = sql`EXISTS (SELECT 1 FROM ${NUDGES} AS own WHERE own.due = first.due AND own.job = first.sequence)`;
+  const needsNudge = sql`${CURRENT} IS NULL AND coalesce(${ofFirstInLine(sql`due <= ${now} OR NOT ${hasOwnNudge}`)}, false)`;
   return [
-    sql`UPDATE ${JOBS} SET state = 'ready', wake = NULL WHERE ${ROW} ${overdue(sql`'later'`, now)}`,
-    sql`DELETE FROM ${JOBS} WHERE sequence ${among(sql`${REPLACED} ${SKIP_LOCKED}`)}`,
     sql`UPDATE ${JOBS} SET state = 'ready'
       WHERE ${ROW} ${among(sql`SELECT ${ROW} FROM ${JOBS} WHERE ${ROW} ${heads} ${SKIP_LOCKED}`)}`,
-    sql`DELETE FROM ${NUDGES} WHERE ${ROW} ${among(heeded)}`,
+    sql`UPDATE ${NUDGES} AS nudge
+      SET (job, due) = ${ofFirstInLine(sql`sequence, ${GREATEST}(due, ${NOW} + ${LOCKED_MILLISECONDS})`)}
+      WHERE ${ROW} ${nudgesWhere(needsNudge)}`,
+    sql`DELETE FROM ${NUDGES} WHERE ${ROW} ${nudgesWhere(sql`NOT (${needsNudge})`)} RETURNING 1`,
   ];
 }

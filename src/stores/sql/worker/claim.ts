@@ -35,8 +35,8 @@ export class SqlClaim implements Claim {
   readonly history: History;
   readonly loss = new Cancellation();
   readonly isReturnable = true;
-  /** By `performance.now()`: when the claim was sent, which is no later than its lease began. */
-  readonly takenAt: number;
+  /** By `performance.now()`: when the claim or its last renewal was sent, which is no later than its lease began. */
+  #leasedAt: number;
   readonly arrivedAt = performance.now();
   readonly #body: string;
   readonly #ledger: Ledger;
@@ -56,16 +56,20 @@ export class SqlClaim implements Claim {
     this.token = order.id;
     this.hold = { job: sequence, holder };
     this.history = { failed, crashed, lost, cleared };
-    this.takenAt = takenAt;
+    this.#leasedAt = takenAt;
   }
 
   get isStale(): boolean {
-    return this.loss.aborted || performance.now() > this.takenAt + this.#ledger.lease;
+    return this.loss.aborted || performance.now() > this.#leasedAt + this.#ledger.lease;
   }
 
   /** Whether its end may give another job its turn. One that was never opened is taken to. */
   get mayBeGrouped(): boolean {
     return !this.#opened || isMessageError(this.#opened) || this.#opened.group !== undefined;
+  }
+
+  onRenewed(sentAt: number): void {
+    this.#leasedAt = sentAt;
   }
 
   open(): OpenedJob | MessageError {

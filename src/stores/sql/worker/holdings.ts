@@ -41,8 +41,8 @@ export class Holdings {
     return false;
   }
 
-  add(claim: SqlClaim): void {
-    if (this.#held.size === 0) this.#renewAt = claim.takenAt + this.#lease / 3;
+  add(claim: SqlClaim, takenAt: number): void {
+    if (this.#held.size === 0) this.#renewAt = takenAt + this.#lease / 3;
     this.#held.add(claim);
   }
 
@@ -71,18 +71,27 @@ export class Holdings {
   #addRenewal(turn: Turn): void {
     const [claims, sentAt] = [[...this.#held], performance.now()];
     const holds = claims.map(({ hold }) => hold);
-    const finding = findLost(holds);
-    turn.write(renewLeases(holds, this.#lease), finding);
+    const [renewing, finding] = [renewLeases(holds, this.#lease), findLost(holds)];
+    turn.write(renewing, finding);
     turn.afterCommit((results) => {
       const lost = new Set(results<Hold>(finding).map(({ job, holder }) => `${job} ${holder}`));
+      const renewed = new Set(
+        results<{ sequence: number }>(renewing).map(({ sequence }) => sequence),
+      );
       this.#renewAt = sentAt + this.#lease / 3;
       for (const claim of claims) {
-        if (!lost.has(`${claim.hold.job} ${claim.hold.holder}`)) continue;
-        claim.loss.abort();
-        this.#held.delete(claim);
-        this.#resolve(claim, undefined);
+        if (lost.has(`${claim.hold.job} ${claim.hold.holder}`)) this.#lose(claim);
+        else if (renewed.has(claim.hold.job)) claim.onRenewed(sentAt);
+        // Its row is locked, and must be renewed as soon as it is free.
+        else this.renewSoon();
       }
     });
+  }
+
+  #lose(claim: SqlClaim): void {
+    claim.loss.abort();
+    this.#held.delete(claim);
+    this.#resolve(claim, undefined);
   }
 
   #addEndings(turn: Turn, now: Sql): void {

@@ -1,6 +1,6 @@
 import type { JobClock } from '../clock';
 import { sql } from '../statement';
-import { EXPIRE_LEASES, sortJobs } from '../statements/sort';
+import { advanceGroups, EXPIRE_LEASES, REMOVE_REPLACED, wakeJobs } from '../statements/sort';
 import { ENDS, TIMES, type Ends, type Times } from '../statements/survey';
 import { sweepJobs } from '../statements/sweep';
 import type { Turn } from './turn';
@@ -65,10 +65,10 @@ export class Outlook {
     this.#grace = grace;
   }
 
-  addUpkeep(turn: Turn, mustSort: boolean): void {
+  addUpkeep(turn: Turn, mustSort: boolean, onProgress: () => void): void {
     const now = performance.now();
     if (this.#expireAt <= now) turn.write(EXPIRE_LEASES);
-    if (mustSort || this.#sortAt <= now) turn.writeAlone(...sortJobs(this.#clock.now));
+    if (mustSort || this.#sortAt <= now) this.#addSort(turn, onProgress);
     if (this.#sweepAt <= now) turn.write(sweepJobs(sql`${this.#clock.now} - ${this.#keep}`));
   }
 
@@ -84,5 +84,17 @@ export class Outlook {
       this.#offset = (this.#times as Times).now - now;
       if (this.#grace > 0) [this.#graceEndsAt, this.#grace] = [now + this.#grace, 0];
     });
+  }
+
+  #addSort(turn: Turn, onProgress: () => void): void {
+    const statements = [
+      wakeJobs(this.#clock.now),
+      REMOVE_REPLACED,
+      ...advanceGroups(this.#clock.now),
+    ];
+    turn.writeAlone(...statements);
+    turn.afterCommit(
+      (results) => statements.some((each) => results(each).length > 0) && onProgress(),
+    );
   }
 }

@@ -13,7 +13,7 @@ export class Pace {
   /** When its last turn began. */
   lookedAt = 0;
   readonly #pollInterval: number;
-  /** When to look for jobs, though nothing is known to be due. */
+  /** When to look for jobs, though nothing is known to be due. It is 0 once some have been stored. */
   #lookAt = 0;
   #hasJustLooked = false;
   #failures = 0;
@@ -39,12 +39,12 @@ export class Pace {
     return performance.now() >= this.#nextTurnAt(dueAt);
   }
 
-  /** Returns whether what the last turn saw may still be acted on. */
+  /** Returns whether to claim by what the last turn saw. If jobs have come since, one may go ahead of those. */
   beginTurn(hasEndings: boolean): boolean {
-    const isFresh = this.#hasJustLooked || performance.now() < this.#lookAt;
+    const isFresh = this.#hasJustLooked || this.#lookAt > 0;
     this.lookedAt = performance.now();
     this.#lookAt = this.lookedAt + this.#pollInterval;
-    this.#fruitlessTurns = hasEndings ? 0 : this.#fruitlessTurns + 1;
+    this.#fruitlessTurns = hasEndings || !isFresh ? 0 : this.#fruitlessTurns + 1;
     return isFresh;
   }
 

@@ -174,7 +174,7 @@ export class SqlSupply implements Supply, Ledger {
       this.#doubtfulClaim = undefined;
       this.#rota.onSurvey(results(READY_IDS));
     });
-    this.#outlook.addUpkeep(turn, mayFreeGroups);
+    this.#outlook.addUpkeep(turn, mayFreeGroups, () => this.#pace.onProgress());
     if (!this.#isStopped) {
       this.#timetable.addTo(turn);
       this.#enrolment?.addTo(turn);
@@ -207,7 +207,7 @@ export class SqlSupply implements Supply, Ledger {
         if (rows.length > 0) this.#pace.onProgress();
         for (const row of rows) {
           const claim = new SqlClaim(this, order, row, holder, takenAt);
-          this.#holdings.add(claim);
+          this.#holdings.add(claim, takenAt);
           this.#taker.take(claim);
         }
       });
