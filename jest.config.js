@@ -1,19 +1,24 @@
 const { availableParallelism } = require('node:os');
 const { join } = require('node:path');
 
-/** These kill processes, repeat a reload or a connection many times, or drive a browser. */
+/** These kill processes, wait for real time to pass, repeat a reload or a connection many times, or drive a browser. */
 const LONG = [
   'brokers/cluster',
   'brokers/crashes',
+  'brokers/durable',
   'cli/dev',
   'cli/long-runs',
   'examples/page',
+  'jobs/commands',
   'jobs/crashes',
   'jobs/outages',
   'jobs/patience',
+  'jobs/schedules',
   'loading/plugins',
+  'loading/watch-controllers',
   'wire/browser',
   'wire/ending-rule',
+  'wire/going-away',
   'wire/rooms',
   'wire/stream-cases',
 ].map((name) => `<rootDir>/test/${name}.test.ts`);

@@ -264,14 +264,14 @@ describeOn(STORES, (kind) => {
         () => [After((_, { ok }) => ok || failure('BUSY')), RateLimit({ limit: 5, per: 100 })],
       ],
     ])('not for %s', async (_, limit) => {
-      const [{ jobs, work, letters }, attempts] = [await emptyStore(kind), []];
+      const [{ jobs, work, letters }, ran] = [await emptyStore(kind), []];
       await Promise.all(numbersTo(25).map((n) => jobs.enqueue('text', n)));
       const { errors } = await work(
-        { text: [...[limit()].flat(), (_, { attempt }) => (attempts.push(attempt), sleep(1))] },
+        { text: [...[limit()].flat(), (n) => (ran.push(n), sleep(1))] },
         { maxAttempts: 1 },
       );
-      await until(() => attempts.length === 25);
-      expect([new Set(attempts), await letters(), errors]).toEqual([new Set([1]), [], []]);
+      await until(() => ran.length === 25);
+      expect([new Set(ran).size, await letters(), errors]).toEqual([25, [], []]);
     });
 
     test('but for a limit that only its retry, or a message of its own, has met', async () => {

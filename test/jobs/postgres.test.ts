@@ -41,8 +41,8 @@ describeOn(['Postgres'], (kind) => {
   });
 
   test('the changes that wait for a key keep their order, and take no more than one connection', async () => {
-    const [{ server, open }, ran] = [await emptyStore(kind), []];
-    const { jobs } = (await open({ a: (n) => ran.push(n) })).front;
+    const [{ server, open, jobs }, ran] = [await emptyStore(kind), []];
+    const { drain } = (await open({ a: (n) => ran.push(n) })).front.jobs;
     const transaction = await begun(server);
     await jobs.enqueue('a', 'locked', { transaction, key: 'k' });
     const waiting = numbersTo(20).map((n) =>
@@ -50,9 +50,9 @@ describeOn(['Postgres'], (kind) => {
     );
     waiting.push(jobs.enqueue('a', 'behind', { group: 'g' }));
     await jobs.enqueue('a', 'apart');
-    await jobs.drain();
+    await drain();
     await Promise.all([transaction.query('COMMIT'), ...waiting]);
-    await jobs.drain();
+    await drain();
     expect(ran).toEqual(['apart', 19, 'behind']);
   });
 

@@ -3,7 +3,6 @@ import { once } from 'node:events';
 import { Agent, createServer, request as httpRequest } from 'node:http';
 import { connect as connectHttp2, createServer as createHttp2Server } from 'node:http2';
 import { Agent as TlsAgent, request as httpsRequest } from 'node:https';
-import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import compression from 'compression';
 import express from 'express';
@@ -121,13 +120,12 @@ describe('a socket that is kept alive', () => {
   });
 });
 
-test('a socket that has opened just ahead of the close has its request served, however long that takes', async () => {
+test('a request that comes down a kept socket while the port is still open is served, however long that takes', async () => {
   const slow = () => sleep(600).then(() => 'done');
   const { url, server } = await served('http', {}, [controllerOf({ slow })]);
-  const socket = connect(Number(new URL(url).port), '127.0.0.1');
-  await once(socket, 'connect');
+  const options = { agent: agentOf(Agent, { keepAlive: true }) };
+  await ask(url, request(0, 'unknown'), options);
   const closing = server.close();
-  const options = { createConnection: () => socket };
   const { status, headers, body } = await ask(url, request(1, 'slow'), options);
   expect([status, headers.connection, JSON.parse(body).result]).toEqual([200, 'close', 'done']);
   await closing;

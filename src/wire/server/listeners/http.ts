@@ -21,9 +21,11 @@ export function httpTransport(settings: HttpSettings, isOwnServer: boolean): Web
     event: 'request',
     onPortClosed: () => (isPortClosed = true),
     wants: ({ method }) => method === 'POST' || method === 'OPTIONS',
-    // Our own port closes with the server, so a client that got through could not know of the close.
-    handle: (request, response: ServerResponse) =>
-      exchangeFor(request, response).serve(request.method, request.socket, isOwnServer),
+    handle(request, response: ServerResponse): void {
+      // A socket that was kept alive gets one last request served: its client could not know of the close.
+      const isExpected = isOwnServer && clients.isClosing && request.socket.bytesWritten > 0;
+      exchangeFor(request, response).serve(request.method, request.socket, isExpected);
+    },
     notFound: (request, response: ServerResponse) =>
       exchangeFor(request, response).refuse(refusal(404, 'Nothing is served at this path')),
   };
