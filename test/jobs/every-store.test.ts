@@ -10,6 +10,7 @@ import {
   RateLimit,
   Retry,
   Schedule,
+  Serial,
   Timeout,
 } from 'pigeonhole';
 import { serve } from 'pigeonhole/server';
@@ -291,6 +292,19 @@ describeOn(STORES, (kind) => {
       );
       await Promise.all([jobs.enqueue('retried'), jobs.enqueue('nest')]);
       expect((await died(2)).map(({ error }) => error.code)).toEqual(['OVERLOADED', 'OVERLOADED']);
+    });
+
+    test("but for a key that fails ahead of a limit, and beside another plugin's reload", async () => {
+      const { jobs, work, died } = await emptyStore(kind);
+      const policies = [
+        Retry({ retries: 1, delay: 0 }),
+        RateLimit({ limit: 1, per: 600_000 }),
+        Serial((payload: any) => payload.user),
+      ];
+      const reload = async () => (await front.mount('other', []), failure('UNAVAILABLE'));
+      const { front } = await work({ keyless: [...policies, () => 1], reload }, { maxAttempts: 1 });
+      await Promise.all([jobs.enqueue('keyless'), jobs.enqueue('reload')]);
+      expect(await died(2)).toHaveLength(2);
     });
 
     test('not for a message of its own that a close refuses', async () => {

@@ -1,5 +1,7 @@
 import { types } from 'pg';
+import { defineMessage } from 'pigeonhole';
 import { postgresStore } from 'pigeonhole/postgres';
+import { z } from 'zod';
 import { defer, start } from '../support/front';
 import { numbersTo } from '../support/nats';
 import { describeOn, emptyStore, jobsOf, poolTo } from '../support/stores';
@@ -28,6 +30,35 @@ describeOn(['Postgres'], (kind) => {
     await expect(jobs.enqueue('a', 1, { transaction: poolTo(server.url) })).rejects.toThrow(
       'the client that has run BEGIN',
     );
+  });
+
+  test('a job that reaches its client after the transaction has ended is refused', async () => {
+    const [{ jobs, server }, checked] = [await emptyStore(kind), gate()];
+    const transaction = await begun(server);
+    const Slow = defineMessage('slow', { input: z.number().refine(() => checked.opened) });
+    const [early, late] = [
+      jobs.enqueue('a', 1, { transaction }),
+      jobs.enqueue(Slow, 1, { transaction }),
+    ];
+    await early;
+    await transaction.query('ROLLBACK');
+    checked.open(true);
+    await expect(late).rejects.toThrow('has not ended that transaction');
+    expect(await jobs.counts()).toEqual([]);
+  });
+
+  test('a thousand groups that a transaction has locked hold up no other', async () => {
+    const [{ server, open }, ran] = [await emptyStore(kind), gate()];
+    const [{ jobs }, transaction] = [
+      (await open({ a: (name) => ran.open(name) })).front,
+      await begun(server),
+    ];
+    const enqueue = (n, options) =>
+      jobs.enqueue('a', n, { key: `${n}`, group: `${n}`, ...options });
+    await Promise.all(numbersTo(1000).map((n) => enqueue(n, {})));
+    for (const n of numbersTo(1000)) await enqueue(n, { transaction, replace: true });
+    await Promise.all([enqueue('other', {}), jobs.work()]);
+    expect(await ran.opened).toBe('other');
   });
 
   test('a key that an open transaction has holds up no other job', async () => {

@@ -6,9 +6,10 @@ import type { DeadLetter } from '../messages/jobs';
 import { isMessageError } from '../messages/message-error';
 import type { MessageResponse } from '../messages/response';
 import type { Awaitable } from '../messages/thenable';
+import type { Registration } from '../registry/registry';
 import type { Runner } from './places';
 import { Start } from './start';
-import type { Claim, Ending, JobRoute } from './store';
+import type { Claim, Ending } from './store';
 import { afterFailure, outOfAttempts, pauseAfter, verdictOn, type RetryRules } from './verdict';
 
 /** How long a cancelled handler gets to end, before its job is taken to be running still. */
@@ -30,8 +31,7 @@ export interface RunnerHost {
 export class JobRunner implements Runner {
   readonly #host: RunnerHost;
   readonly #rules: RetryRules & { ackWait: number };
-  /** For each id that has a handler. */
-  #rulesById = new Map<Id, RetryRules>();
+  #handlers = new Map<Id, Registration>();
   /** A list, since a set whose members never stay is slow. */
   readonly #signals: Cancellation[] = [];
   readonly #abandoned = new Cancellation();
@@ -41,10 +41,8 @@ export class JobRunner implements Runner {
     this.#rules = rules;
   }
 
-  follow(routes: readonly JobRoute[]): void {
-    const rulesOf = ({ job }: JobRoute): RetryRules =>
-      job?.maxAttempts ? { ...this.#rules, maxAttempts: job.maxAttempts } : this.#rules;
-    this.#rulesById = new Map(routes.map((route) => [canonical(route.id), rulesOf(route)]));
+  follow(registrations: readonly Registration[]): void {
+    this.#handlers = new Map(registrations.map((each) => [canonical(each.info.id), each]));
   }
 
   /** Whether this is the signal of a job that runs here, or of the listeners of its death. */
@@ -59,7 +57,7 @@ export class JobRunner implements Runner {
   }
 
   mustRunAlone({ id, history, death }: Claim): boolean {
-    const { maxAttempts } = this.#rulesById.get(canonical(id)) ?? this.#rules;
+    const { maxAttempts } = this.#rulesOf(this.#handlers.get(canonical(id)));
     return !death && verdictOn(history, maxAttempts) === 'alone';
   }
 
@@ -68,14 +66,15 @@ export class JobRunner implements Runner {
     if (death) return { kind: 'dead', history, death };
     const mayStart = !isAlone || (await claim.presumeCrash());
     // Its plugin may have been unmounted since it was taken.
-    const rules = this.#rulesById.get(canonical(claim.id));
-    if (!mayStart || !rules || this.#abandoned.aborted)
+    const handler = this.#handlers.get(canonical(claim.id));
+    const rules = this.#rulesOf(handler);
+    if (!mayStart || !handler || this.#abandoned.aborted)
       return { kind: 'returned', history, pause: 0, rest: 0 };
     if (verdictOn(history, rules.maxAttempts) === 'dead')
       return outOfAttempts(history, rules.maxAttempts);
     const opened = claim.open();
     if (isMessageError(opened)) return afterFailure(history, opened, isAlone, rules);
-    const [start, routes] = [new Start(claim, opened), this.#rulesById];
+    const start = new Start(claim, opened);
     this.#signals.push(start.signal);
     const response = await this.#host.dispatch(claim.id, opened.payload, start, true);
     const isLingering =
@@ -86,10 +85,12 @@ export class JobRunner implements Runner {
       const { retryAfter: pause = pauseAfter(1, rules), isForAll } = start.heldBack;
       return { kind: 'returned', history, pause, rest: isForAll ? pause : 0 };
     }
-    // A close refuses what a handler sends through the front controller, and a reload ends its stream.
-    const wasDisturbed = !this.#host.isOpen || routes !== this.#rulesById;
-    if (this.#abandoned.aborted || (wasDisturbed && response.error.code === 'UNAVAILABLE'))
+    if (this.#abandoned.aborted)
       return { kind: 'returned', history, pause: isLingering ? this.#rules.ackWait : 0, rest: 0 };
+    // A close refuses what a handler sends through the front controller, and a reload ends its stream.
+    const wasDisturbed = !this.#host.isOpen || handler !== this.#handlers.get(canonical(claim.id));
+    if (wasDisturbed && response.error.code === 'UNAVAILABLE')
+      return { kind: 'returned', history, pause: pauseAfter(1, rules), rest: 0 };
     return afterFailure(history, response.error, isAlone, rules);
   }
 
@@ -98,6 +99,11 @@ export class JobRunner implements Runner {
     this.#signals.push(signal);
     await this.#host.announce(letter, { signal });
     this.#signals.splice(this.#signals.indexOf(signal), 1);
+  }
+
+  #rulesOf(handler: Registration | undefined): RetryRules {
+    const maxAttempts = handler?.job?.maxAttempts;
+    return maxAttempts ? { ...this.#rules, maxAttempts } : this.#rules;
   }
 
   /** A handler that runs on after its answer must not be joined by its retry, or by its group. */

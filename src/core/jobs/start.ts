@@ -15,7 +15,7 @@ export class Start implements Delivery {
   /** The work that goes on after the answer. */
   late: Promise<unknown> | undefined = undefined;
   #limit: LimitMet | undefined;
-  #hasEntered = false;
+  #hasOwnWork = false;
 
   constructor(
     { history: { failed, crashed, lost, cleared }, loss }: Claim,
@@ -29,15 +29,15 @@ export class Start implements Delivery {
 
   /** Set if a limit has kept it from its handler throughout. */
   get heldBack(): LimitMet | undefined {
-    return this.#hasEntered ? undefined : this.#limit;
+    return this.#hasOwnWork ? undefined : this.#limit;
   }
 
   onLimit(limit: LimitMet): void {
     this.#limit = limit;
   }
 
-  onHandler(): void {
-    this.#hasEntered = true;
+  onOwnWork(): void {
+    this.#hasOwnWork = true;
   }
 
   onOverdue(ended: Promise<unknown>): void {

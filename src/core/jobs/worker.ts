@@ -7,7 +7,7 @@ import type { Registration } from '../registry/registry';
 import type { Report } from '../report';
 import { JobRunner, type RunnerHost } from './job-runner';
 import { Places } from './places';
-import type { JobRoute, Store, Supply, SupplyTerms } from './store';
+import type { Store, Supply, SupplyTerms } from './store';
 
 export type WorkLimits = { [Name in keyof WorkOptions]-?: number };
 
@@ -33,12 +33,6 @@ export interface WorkerHost extends RunnerHost {
 
 export function workLimits(options: WorkOptions): WorkLimits {
   return wholeNumbers(WORK_DEFAULTS, options);
-}
-
-export function jobRoutesOf(registrations: readonly Registration[]): JobRoute[] {
-  return registrations.flatMap(({ info: { id, listener }, job, schedule }) =>
-    listener ? [] : { id, job, schedule },
-  );
 }
 
 /** Runs the jobs that a store brings, from its start to its close. */
@@ -112,9 +106,11 @@ export class Worker implements JobWorker {
 
   async #follow(): Promise<void> {
     if (this.#isClosing) return;
-    const routes = jobRoutesOf(this.#host.registrations());
-    this.#runner.follow(routes);
-    await this.#supply?.follow(routes);
+    const handlers = this.#host.registrations().filter(({ info }) => !info.listener);
+    this.#runner.follow(handlers);
+    await this.#supply?.follow(
+      handlers.map(({ info: { id }, job, schedule }) => ({ id, job, schedule })),
+    );
   }
 
   async #drain(): Promise<void> {

@@ -31,6 +31,15 @@ export interface KeyMustBeTextANumberOrAnObjectThatLasts {
 
 /** `7` and `'7'` are one key, as with ids. An object counts by its identity. */
 export function keyOf(key: KeyFunction, attempt: Attempt): unknown {
+  try {
+    return checkedKey(key, attempt);
+  } catch (error) {
+    attempt.delivery?.onOwnWork?.();
+    throw error;
+  }
+}
+
+function checkedKey(key: KeyFunction, attempt: Attempt): unknown {
   const { context } = attempt;
   const value = key(context.payload, context);
   if (typeof value === 'number' || typeof value === 'bigint') return String(value);

@@ -48,7 +48,7 @@ interface Arrival {
   readonly sender?: Attempt | undefined;
   readonly isRemote?: boolean;
   readonly connection?: Connection | undefined;
-  onHandler?(): void;
+  onOwnWork?(): void;
   readonly client?: { readonly remoteAddress: string | undefined };
 }
 

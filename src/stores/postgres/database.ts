@@ -1,6 +1,7 @@
 import type { Client, ClientConfig, Pool, PoolClient, QueryConfig, QueryResult } from 'pg';
 import { finishesWithin } from '../../core/deadline';
 import { show } from '../../core/messages/id';
+import { expectedError } from '../../core/messages/message-error';
 import {
   Contended,
   read,
@@ -15,7 +16,7 @@ import { listenOn } from './listener';
 
 /** How long a transaction may go unanswered before its connection is given up. */
 const ANSWER_MILLISECONDS = 15_000;
-const LOCK_MILLISECONDS = { patient: 10_000, impatient: 100 };
+const LOCK_MILLISECONDS = { patient: 10_000, impatient: 25 };
 
 /** Sets our advisory locks apart from an app's. */
 const LOCK_CLASS = 0x70696765;
@@ -68,7 +69,6 @@ export class PostgresDatabase implements Database {
   readonly pollInterval = 250;
   readonly #target: PostgresTarget;
   readonly #dialect: Dialect;
-  readonly #lastQueries = new WeakMap<Client, Promise<unknown>>();
   #isClosed = false;
 
   constructor(target: PostgresTarget) {
@@ -146,6 +146,9 @@ export class PostgresDatabase implements Database {
     const schema = literal(this.#target.schema);
     const patience = LOCK_MILLISECONDS[isImpatient ? 'impatient' : 'patient'];
     return [
+      // It fails outside a transaction, where the job would be stored whatever became of the user's work.
+      within && 'SAVEPOINT pigeonhole',
+      within && 'RELEASE pigeonhole',
       !within && !isReading && 'SET TRANSACTION ISOLATION LEVEL READ COMMITTED',
       !within && `SELECT ${SETTINGS}, set_config('lock_timeout', '${patience}', true)`,
       isExclusive && `SELECT pg_advisory_xact_lock(${LOCK_CLASS}, hashtext(${schema}))`,
@@ -153,15 +156,8 @@ export class PostgresDatabase implements Database {
     ].filter((each) => typeof each === 'string');
   }
 
-  /** A client takes one query at a time. */
   #runWithin(client: Client, query: QueryConfig): Promise<QueryResult | QueryResult[]> {
-    const before = this.#lastQueries.get(client);
-    const answer = before ? before.then(() => client.query(query)) : client.query(query);
-    const ended: Promise<unknown> = Promise.allSettled([answer]).then(
-      () => this.#lastQueries.get(client) === ended && this.#lastQueries.delete(client),
-    );
-    this.#lastQueries.set(client, ended);
-    return answer.catch((cause: unknown) => {
+    return client.query(query).catch((cause: unknown) => {
       throw postgresFailure(this.#target.location, cause, false);
     });
   }
@@ -171,10 +167,10 @@ export class PostgresDatabase implements Database {
     { isReading, isImpatient }: Terms,
   ): Promise<QueryResult | QueryResult[]> {
     const { pool, location } = this.#target;
+    if (this.#isClosed) throw expectedError('UNAVAILABLE', 'The store is closed');
     let client: PoolClient | undefined;
     let isBroken = false;
     try {
-      if (this.#isClosed) throw new Error('the store is closed');
       client = (await pool.connect()).on('error', ignore);
       return await client.query({ ...query, query_timeout: ANSWER_MILLISECONDS } as QueryConfig);
     } catch (cause) {

@@ -11,6 +11,8 @@ const REMEDIES = Object.entries({
   '53100': 'Make room on its disk',
   '53300': 'Close some connections, or raise max_connections',
   '25006': 'Give the address of the primary, and see that it may be written to',
+  '25P01':
+    'The option transaction takes a client that has run BEGIN, and has not ended that transaction',
   '25P02': 'Roll your transaction back: an earlier statement of it has failed',
   '55P03': 'End the transaction that holds the lock',
   '57P': 'Wait for it to come back',

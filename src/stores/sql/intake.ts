@@ -87,20 +87,24 @@ export class Intake {
     return requests;
   }
 
-  /** A key that another transaction has locked is found by halves, and its change is set aside. */
-  async #commitInLine(given: Request[]): Promise<void> {
-    const left = new Set(given);
-    for (const request of given)
-      if (this.#siding.holdsLineOf(request) && left.delete(request)) this.#siding.add(request);
-    try {
-      await this.#commitAll(left, IMPATIENT);
-    } catch (error) {
-      const [requests, half] = [[...left], Math.floor(left.size / 2)];
-      if (!(error instanceof Contended)) for (const { reject } of requests) reject(error);
-      else if (half === 0) this.#siding.add(requests[0] as Request);
-      else
-        for (const part of [requests.slice(0, half), requests.slice(half)])
-          await this.#commitInLine(part);
+  /** If a key is locked, the changes that have keys are set aside, and the rest go on. */
+  async #commitInLine(requests: Request[]): Promise<void> {
+    const left = new Set(requests);
+    const setAside = (matches: (request: Request) => boolean): void => {
+      for (const request of left)
+        if ((matches(request) || this.#siding.holdsLineOf(request)) && left.delete(request))
+          this.#siding.add(request);
+    };
+    setAside(() => false);
+    while (left.size > 0) {
+      try {
+        await this.#commitAll(left, IMPATIENT);
+      } catch (error) {
+        if (!(error instanceof Contended)) return left.forEach(({ reject }) => reject(error));
+        const hasKey = ({ change }: Request): boolean => subjectOf(change).name !== undefined;
+        // With no key among them, it is the table that is locked.
+        setAside([...left].some(hasKey) ? hasKey : (): boolean => true);
+      }
     }
   }
 

@@ -56,7 +56,7 @@ export class Siding {
     do {
       await sleep(PAUSE_MILLISECONDS);
       const blocked = new Set<string>();
-      for (const [request, endsAt] of this.#requests) {
+      for (const [request, endsAt] of [...this.#requests]) {
         const lines = linesOf(request);
         const isOver =
           request.signal?.aborted ||
@@ -78,7 +78,7 @@ export class Siding {
 
   /** One that has not ended by now is refused. */
   #remove(request: Request): void {
-    const problem = `Another transaction has had this job's key, or that of one ahead of it, for ${LOCKED_MILLISECONDS / 1000} s: end that transaction`;
+    const problem = `Another transaction has locked this job's key, that of one ahead of it or their table for ${LOCKED_MILLISECONDS / 1000} s: end that transaction`;
     request.reject(expectedError('UNAVAILABLE', problem));
     this.#requests.delete(request);
     for (const line of linesOf(request)) {

@@ -31,8 +31,8 @@ export interface Delivery extends LateWorkWatcher {
   readonly attempt?: number | undefined;
   readonly job?: JobInfo | undefined;
   onLimit?(limit: LimitMet): void;
-  /** It has passed its route's policies, if there are any that could have stopped it. */
-  onHandler?(): void;
+  /** Under its route's policies, its handler has begun or its key has failed. No limit is to blame for what follows. */
+  onOwnWork?(): void;
   /** Takes the items, if the handler gives an async iterable. Without it, that is the result. */
   readonly items?: ItemSink | undefined;
   /** Set where a socket's client sent the message, to whom `@Internal` routes do not exist. */

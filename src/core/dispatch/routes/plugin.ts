@@ -136,7 +136,7 @@ function handlerCalls(
     // A policy passes on only the attempt that it was given or a fork of it: both are invocations.
     const call = inScope(registration) as Call;
     if (registration.policies.length === 0) return call;
-    const told: Call = (attempt) => (attempt.delivery?.onHandler?.(), call(attempt));
+    const told: Call = (attempt) => (attempt.delivery?.onOwnWork?.(), call(attempt));
     return policies.wrap(told, registration.policies, ownerOf(registration));
   };
 }

@@ -39,11 +39,11 @@ function ofFirstInLine(column: Sql): Sql {
  * Each keeps this true, whatever the clocks say: a group that has jobs in line, and none whose turn it is, has a nudge.
  */
 export function advanceGroups(now: Sql): Sql[] {
-  const nudges = sql`FROM ${NUDGES} WHERE due <= ${now} ORDER BY due, job LIMIT ${MOST_SORTED}`;
-  const nudgesWhere = (condition: Sql): Sql => {
-    const found = sql`SELECT place FROM (SELECT ${ROW} AS place, lane ${nudges}) AS nudge WHERE ${condition}`;
-    return among(sql`SELECT ${ROW} FROM ${NUDGES} WHERE ${ROW} ${among(found)} ${SKIP_LOCKED}`);
-  };
+  const nudges = sql`FROM ${NUDGES} WHERE due <= ${now} ORDER BY due, job LIMIT ${MOST_SORTED} ${SKIP_LOCKED}`;
+  const nudgesWhere = (condition: Sql): Sql =>
+    among(
+      sql`SELECT place FROM (SELECT ${ROW} AS place, lane ${nudges}) AS nudge WHERE ${condition}`,
+    );
   // The first in line is found before it is locked, or the second would step past a locked one.
   const next = ofFirstInLine(sql`CASE WHEN due <= ${now} THEN ${ROW} END`);
   const heads = among(

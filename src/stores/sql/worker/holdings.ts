@@ -105,9 +105,10 @@ export class Holdings {
     }
     const settlements = [...batch.values()].map(([, settlement]) => settlement);
     const settling = settleJobs(settlements, now);
-    this.hasNews = batch.size < this.#pending.size;
     turn.write(settling);
-    turn.terms.wakesWorkers ||= settlements.some(({ next }) => next === 'ready');
+    // Not at each try at a row that is locked, or this worker would wake itself without end.
+    turn.terms.wakesWorkers ||= this.hasNews && settlements.some(({ next }) => next === 'ready');
+    this.hasNews = batch.size < this.#pending.size;
     turn.afterCommit((results) => {
       const settled = results<{ sequence: number; wake: number | null }>(settling);
       for (const { sequence, wake } of settled) {
