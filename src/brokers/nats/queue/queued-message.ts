@@ -21,6 +21,9 @@ export class QueuedMessage {
   readonly #reply: string;
   readonly #epoch: number;
   #lease: NodeJS.Timeout | undefined;
+  #ackWait = Infinity;
+  /** By `performance.now()`. */
+  #leaseEndsAt = Infinity;
   #kept: Set<QueuedMessage> | undefined;
 
   constructor(broker: Broker, message: Msg) {
@@ -45,18 +48,22 @@ export class QueuedMessage {
     return tokenIn(this.message.subject);
   }
 
-  /** The connection has dropped since it came, so another worker may have it by now. */
+  /** The connection has dropped since it came, or this process has stood still past its lease, so another worker may have it by now. */
   get isStale(): boolean {
-    return this.#epoch !== this.#broker.epoch;
+    return this.#epoch !== this.#broker.epoch || performance.now() > this.#leaseEndsAt;
   }
 
   /** Keeps the broker from giving it to another worker, until it is answered or let go. */
   keep(ackWait: number, kept: Set<QueuedMessage>): void {
+    this.#ackWait = ackWait;
+    this.#leaseEndsAt = performance.now() + ackWait;
     this.#lease = setInterval(() => this.renew(), ackWait / 3);
     this.#kept = kept.add(this);
   }
 
   renew(): void {
+    // The broker takes this word from anyone, so it does not win back a lease that has ended.
+    if (!this.isStale) this.#leaseEndsAt = performance.now() + this.#ackWait;
     this.#broker.tell(this.#reply, '+WPI');
   }
 
