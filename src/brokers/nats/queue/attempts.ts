@@ -33,7 +33,7 @@ export class Attempts {
     const everyOne = { history: { ...NO_HISTORY, failed: job.deliveries - 1 }, returned: 0 };
     if (
       note === 'refused' ||
-      (note.sequence === undefined && (await this.#notes.areBeingDropped()))
+      (note.sequence === undefined && (await this.#notes.mayHaveDroppedSince(job.storedAt)))
     )
       return everyOne;
     if (note.sequence !== undefined) this.#sequences.set(job, note.sequence);

@@ -15,8 +15,7 @@ export interface Note {
 }
 
 const FORMAT_VERSION = 1;
-const FULL_SHARE = 0.9;
-const FULLNESS_LIFETIME = 100;
+const FULL_SHARE = 0.8;
 const RECORDS_DROPPED =
   'so each delivery of a message without one counts as an attempt. Raise its max_bytes';
 const TEMPORARILY_UNAVAILABLE = 10008;
@@ -34,7 +33,8 @@ function isRefusal(error: unknown): boolean {
 /** What workers write down for each other. The broker keeps the last note of each name. */
 export class Notes {
   readonly #publisher: Publisher;
-  #fullness: { isFull: Promise<boolean>; until: number } | undefined;
+  #fullAt = -Infinity;
+  #looking: Promise<void> | undefined;
 
   constructor(publisher: Publisher) {
     this.#publisher = publisher;
@@ -67,24 +67,28 @@ export class Notes {
     }
   }
 
-  /** Whether the stream is so full that it drops its oldest notes. A missing one then proves nothing. */
-  areBeingDropped(): Promise<boolean> {
+  /** Whether the stream has been seen so full, since this time of the broker's, that it drops its oldest notes. */
+  async mayHaveDroppedSince(time: number): Promise<boolean> {
+    if (time > this.#fullAt) await (this.#looking ??= this.#lookAtFullness());
+    return time <= this.#fullAt;
+  }
+
+  async #lookAtFullness(): Promise<void> {
     const { streams } = this.#publisher;
-    if (this.#fullness && performance.now() < this.#fullness.until) return this.#fullness.isFull;
-    const isFull = streams.manager.streams.info(streams.name('attempt')).then(
-      ({ config, state }) => config.max_bytes > 0 && state.bytes > config.max_bytes * FULL_SHARE,
-      () => false,
+    const name = streams.name('attempt');
+    const info = await streams.manager.streams.info(name).catch(() => undefined);
+    this.#looking = undefined;
+    if (
+      !info ||
+      info.config.max_bytes <= 0 ||
+      info.state.bytes < info.config.max_bytes * FULL_SHARE
+    )
+      return;
+    this.#fullAt = Date.parse(info.state.last_ts) + 1;
+    streams.broker.complain(
+      'keep every record of attempts',
+      new Error(`${name} is full, ${RECORDS_DROPPED}`),
     );
-    void isFull.then(
-      (is) =>
-        is &&
-        streams.broker.complain(
-          'keep every record of attempts',
-          new Error(`${streams.name('attempt')} is full, ${RECORDS_DROPPED}`),
-        ),
-    );
-    this.#fullness = { isFull, until: performance.now() + FULLNESS_LIFETIME };
-    return isFull;
   }
 
   /** One that stays behind does no harm, and the stream drops it in time. */
