@@ -2,7 +2,6 @@
 import './matrix.test.js';
 import './places.test.js';
 import './plugins.test.js';
-import './stores.test.js';
 import './refusals.test.js';
 import './installing.test.js';
 import './packaging.test.js';

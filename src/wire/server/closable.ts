@@ -4,6 +4,9 @@ import type { CloseOptions } from '../../core/messages/dispatcher';
 import type { Clients } from './admission/clients';
 import type { Listener } from './listeners/listener';
 
+/** A stream that the deadline ends gives its socket back to a proxy, which may use it at once. */
+const MOST_LATE_LINGERS = 3;
+
 export interface Closable {
   /** Resolves once the server has closed: by `close`, or on stdio when the input has ended. */
   readonly closed: Promise<void>;
@@ -17,11 +20,11 @@ export function closable(clients: Clients, listener?: Listener): Closable {
   const deadline = new Deadline();
   let markClosed: () => void;
   const closed = new Promise<void>((resolve) => (markClosed = resolve));
-  const drain = async (): Promise<void> => {
+  const drain = async (timeout: number): Promise<void> => {
     await Promise.all([listener?.stop(deadline), clients.drain(deadline)]);
-    while (await listener?.linger?.(deadline)) {
+    for (let late = 0; late < MOST_LATE_LINGERS && (await listener?.linger?.(timeout));) {
       await clients.drain(deadline);
-      if (deadline.hasPassed) break;
+      if (deadline.hasPassed) late++;
     }
     deadline.clear();
     stopListening();
@@ -30,7 +33,7 @@ export function closable(clients: Clients, listener?: Listener): Closable {
   };
   const begin = (timeout: number): void => {
     deadline.within(timeout);
-    if (!clients.isClosing) void drain();
+    if (!clients.isClosing) void drain(timeout);
   };
   const close = async (options?: CloseOptions): Promise<void> => {
     const timeout = closeTimeout(options, backend.report);

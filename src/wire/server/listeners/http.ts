@@ -8,6 +8,8 @@ import type { WebTransport } from './web-server';
 export function httpTransport(settings: HttpSettings, isOwnServer: boolean): WebTransport {
   const { clients } = settings;
   let isPortClosed = false;
+  let markPortClosed!: () => void;
+  const portClosed = new Promise<void>((resolve) => (markPortClosed = resolve));
   const host = {
     report: clients.settings.report,
     // A proxy opens a new socket for each that is closed, which must not meet a port that is just closing.
@@ -19,12 +21,16 @@ export function httpTransport(settings: HttpSettings, isOwnServer: boolean): Web
   };
   return {
     event: 'request',
-    onPortClosed: () => (isPortClosed = true),
+    onPortClosed: () => ((isPortClosed = true), markPortClosed()),
     wants: ({ method }) => method === 'POST' || method === 'OPTIONS',
     handle(request, response: ServerResponse): void {
       // A socket that was kept alive gets one last request served: its client could not know of the close.
       const isExpected = isOwnServer && clients.isClosing && request.socket.bytesWritten > 0;
-      exchangeFor(request, response).serve(request.method, request.socket, isExpected);
+      const exchange = exchangeFor(request, response);
+      if (!isOwnServer || !clients.isClosing || isExpected || isPortClosed)
+        return exchange.serve(request.method, request.socket, isExpected);
+      // A client that is refused tries again at once, and would bring a new socket to the closing port.
+      void portClosed.then(() => exchange.serve(request.method, request.socket));
     },
     notFound: (request, response: ServerResponse) =>
       exchangeFor(request, response).refuse(refusal(404, 'Nothing is served at this path')),

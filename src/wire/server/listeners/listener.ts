@@ -10,7 +10,7 @@ export interface Listener {
   /** Stops taking new clients. */
   stop(deadline: Deadline): void | Promise<void>;
   /** Gives a client that was about to send something the time to. Resolves to whether one has since the stop, or the last linger. */
-  linger?(deadline: Deadline): Promise<boolean>;
+  linger?(timeout: number): Promise<boolean>;
   /** Frees what is left once every client has gone. */
   release(): void;
   /** Settles when the transport has run out by itself, as stdio does with its input. */

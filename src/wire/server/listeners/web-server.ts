@@ -67,8 +67,8 @@ function closingGently(
       await vacate(port.close(deadline));
       onPortClosed?.();
     },
-    async linger(deadline): Promise<boolean> {
-      await finishesWithin(deadline.isMetBy(socketsClosed), LINGER_MILLISECONDS);
+    async linger(timeout): Promise<boolean> {
+      await finishesWithin(socketsClosed, Math.min(timeout, LINGER_MILLISECONDS));
       // Timers run ahead of input.
       await nextTurn();
       const wasUsed = isUsed;
