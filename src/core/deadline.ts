@@ -46,6 +46,8 @@ export async function finishesWithin(
 export class Deadline {
   readonly passed: Promise<void>;
   hasPassed = false;
+  /** The shortest wait that a close has asked for. */
+  leastTimeout = Infinity;
   #pass!: () => void;
   #at = Infinity;
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -56,6 +58,7 @@ export class Deadline {
 
   within(timeout: number): void {
     const at = performance.now() + timeout;
+    this.leastTimeout = Math.min(this.leastTimeout, timeout);
     if (at >= this.#at || timeout > LONGEST_DELAY) return;
     this.#at = at;
     clearTimeout(this.#timer);

@@ -4,9 +4,6 @@ import type { CloseOptions } from '../../core/messages/dispatcher';
 import type { Clients } from './admission/clients';
 import type { Listener } from './listeners/listener';
 
-/** A stream that the deadline ends gives its socket back to a proxy, which may use it at once. */
-const MOST_LATE_LINGERS = 3;
-
 export interface Closable {
   /** Resolves once the server has closed: by `close`, or on stdio when the input has ended. */
   readonly closed: Promise<void>;
@@ -20,12 +17,9 @@ export function closable(clients: Clients, listener?: Listener): Closable {
   const deadline = new Deadline();
   let markClosed: () => void;
   const closed = new Promise<void>((resolve) => (markClosed = resolve));
-  const drain = async (timeout: number): Promise<void> => {
+  const drain = async (): Promise<void> => {
     await Promise.all([listener?.stop(deadline), clients.drain(deadline)]);
-    for (let late = 0; late < MOST_LATE_LINGERS && (await listener?.linger?.(timeout));) {
-      await clients.drain(deadline);
-      if (deadline.hasPassed) late++;
-    }
+    await listener?.linger?.(deadline, () => clients.drain(deadline));
     deadline.clear();
     stopListening();
     listener?.release();
@@ -33,7 +27,7 @@ export function closable(clients: Clients, listener?: Listener): Closable {
   };
   const begin = (timeout: number): void => {
     deadline.within(timeout);
-    if (!clients.isClosing) void drain(timeout);
+    if (!clients.isClosing) void drain();
   };
   const close = async (options?: CloseOptions): Promise<void> => {
     const timeout = closeTimeout(options, backend.report);

@@ -7,12 +7,11 @@ import { closable, type Closable } from './closable';
 import { httpSettings, type HttpSettings } from './http/exchange';
 import { handleFetch } from './http/fetch-port';
 import { handleRequest } from './http/node-port';
-import { httpTransport } from './listeners/http';
+import { listenHttp } from './listeners/http';
 import type { Listener } from './listeners/listener';
 import { listenStdio } from './listeners/stdio';
 import { listenTcp } from './listeners/tcp';
-import { listenWeb } from './listeners/web-server';
-import { webSocketTransport } from './listeners/websocket';
+import { listenWebSocket } from './listeners/websocket';
 import {
   HANDLER_OPTIONS,
   SERVE_OPTIONS,
@@ -63,11 +62,8 @@ function startListening(url: URL, clients: Clients, options: ServeOptions): Prom
   if (transport === 'stdio') return listenStdio(clients);
   if (transport === 'tcp') return listenTcp(url, clients, tls);
   const checkOrigin = originCheck(origins, !!server, clients.settings);
-  const web =
-    transport === 'ws'
-      ? webSocketTransport(clients, checkOrigin, options)
-      : httpTransport(httpSettings(clients, checkOrigin, credentials), !server);
-  return listenWeb(url, web, clients, server, tls);
+  if (transport === 'ws') return listenWebSocket(url, clients, checkOrigin, options);
+  return listenHttp(url, httpSettings(clients, checkOrigin, credentials), options);
 }
 
 /**

@@ -9,8 +9,8 @@ export interface Listener {
   url: string;
   /** Stops taking new clients. */
   stop(deadline: Deadline): void | Promise<void>;
-  /** Gives a client that was about to send something the time to. Resolves to whether one has since the stop, or the last linger. */
-  linger?(timeout: number): Promise<boolean>;
+  /** Once the clients have gone, gives those that were about to send something the time to. `drain` sees those out. */
+  linger?(deadline: Deadline, drain: () => Promise<void>): Promise<void>;
   /** Frees what is left once every client has gone. */
   release(): void;
   /** Settles when the transport has run out by itself, as stdio does with its input. */

@@ -1,5 +1,6 @@
-import { STATUS_CODES, type IncomingMessage } from 'node:http';
+import { STATUS_CODES, type IncomingMessage, type Server } from 'node:http';
 import type { Socket } from 'node:net';
+import type { TlsOptions } from 'node:tls';
 import { WebSocketServer } from 'ws';
 import { show } from '../../../core/messages/id';
 import { KEEP_ALIVE_MILLISECONDS, turnAway } from '../../transports/sockets';
@@ -10,7 +11,16 @@ import type { OriginCheck } from '../admission/origin';
 import { peerOf, targetOf } from '../admission/peer';
 import type { Place } from '../admission/place';
 import { refusal, type Refusal } from '../admission/refusal';
-import type { WebTransport } from './web-server';
+import type { Listener } from './listener';
+import type { WebTransport } from './web-route';
+import { attachTo, listenOnOwn, ownServer } from './web-server';
+
+interface WebSocketOptions {
+  server?: Server | undefined;
+  tls?: TlsOptions | undefined;
+  subprotocols?: readonly string[] | undefined;
+  pingInterval?: number | false | undefined;
+}
 
 function refuse(socket: Socket, place: Place, refused: Refusal): void {
   const { headers, body } = place.refusalReply(refused);
@@ -29,13 +39,10 @@ function offersOf({ headers }: IncomingMessage): string[] {
 
 function ignore(): void {}
 
-export function webSocketTransport(
+function webSocketTransport(
   clients: Clients,
   checkOrigin: OriginCheck,
-  {
-    subprotocols,
-    pingInterval,
-  }: { subprotocols?: readonly string[] | undefined; pingInterval?: number | false | undefined },
+  { subprotocols, pingInterval }: WebSocketOptions,
 ): WebTransport {
   const { limits, report } = clients.settings;
   const terms = { limits, isClient: false };
@@ -96,4 +103,18 @@ export function webSocketTransport(
     notFound: (request, socket: Socket) =>
       refuse(socket, placeFor(request, socket), refusal(404, 'Nothing is served at this path')),
   };
+}
+
+export async function listenWebSocket(
+  url: URL,
+  clients: Clients,
+  checkOrigin: OriginCheck,
+  options: WebSocketOptions,
+): Promise<Listener> {
+  const transport = webSocketTransport(clients, checkOrigin, options);
+  if (options.server) return attachTo(options.server, url, transport);
+  const server = ownServer(clients, options.tls).on('request', (_, response) => {
+    response.writeHead(426, { upgrade: 'websocket' }).end('This address takes WebSocket.\n');
+  });
+  return listenOnOwn(server, url, transport, clients);
 }
