@@ -41,3 +41,12 @@ export function natsOptions(
     durable: configured.durable || flags.durable,
   };
 }
+
+/** What the config's `nats` may hold that says how to work messages, not how to reach the broker. */
+const WORKER_OPTIONS = ['durable', 'service', 'broadcast', 'maxInFlight', 'maxDepth', 'maxStreams'];
+
+/** For a user of the broker that is no worker. `others` are further options that it does not take. */
+export function withoutWorkerOptions(options: ServeNatsOptions, ...others: string[]): object {
+  const dropped = [...WORKER_OPTIONS, ...others];
+  return Object.fromEntries(Object.entries(options).filter(([name]) => !dropped.includes(name)));
+}

@@ -3,7 +3,13 @@ import type { PluginOptions } from '../loading';
 import { serve, type ServeOptions } from '../wire/server';
 import { withApp, type AppFlags, type Config } from './app';
 import { isMqtt, listenOnMqtt } from './mqtt-address';
-import { isNats, loadNats, natsOptions, type NatsFlags } from './nats-address';
+import {
+  isNats,
+  loadNats,
+  natsOptions,
+  withoutWorkerOptions,
+  type NatsFlags,
+} from './nats-address';
 import { protocolFrom, type ProtocolFlags } from './protocol-flags';
 import { ServedJobs } from './served-jobs';
 import type { StopSignal } from './stop-signal';
@@ -48,12 +54,9 @@ async function joinRooms(
   flags: ServeFlags,
   config: Config,
 ): Promise<void> {
-  const workers = ['durable', 'service', 'broadcast', 'maxInFlight', 'maxDepth', 'maxStreams'];
-  const options = Object.entries(natsOptions(address, flags, config.nats)).filter(
-    ([name]) => !workers.includes(name),
-  );
+  const options = withoutWorkerOptions(natsOptions(address, flags, config.nats));
   // It ends with the front controller, after the last connection has left its rooms.
-  await (await loadNats()).shareRooms(front, Object.fromEntries(options));
+  await (await loadNats()).shareRooms(front, options);
 }
 
 async function listen(

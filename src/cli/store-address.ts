@@ -4,22 +4,16 @@ import type { Store } from '../core/jobs/store';
 import { OPEN, type StoreSource } from '../core/jobs/store-source';
 import type { WorkOptions } from '../core/messages/jobs';
 import { printError } from '../core/report';
-import { isNats, loadNats, natsOptions, type NatsFlags } from './nats-address';
+import {
+  isNats,
+  loadNats,
+  natsOptions,
+  withoutWorkerOptions,
+  type NatsFlags,
+} from './nats-address';
 
 /** Where `dev` and `serve` keep jobs, unless they are told of another place. */
 export const DEFAULT_STORE = '.pigeonhole/store.db';
-
-/** What the config's `nats` may hold that is for a worker or a client alone. */
-const NOT_FOR_A_STORE = [
-  'durable',
-  'service',
-  'broadcast',
-  'maxInFlight',
-  'maxStreams',
-  'maxDepth',
-  'meta',
-  'onError',
-];
 
 export interface StoreConfig {
   store?: StoreSource | string | undefined;
@@ -35,8 +29,8 @@ async function natsSource(
 ): Promise<StoreSource> {
   const options = natsOptions(address, flags, configured);
   const { replicas, maxBytes, domain } = typeof options.durable === 'object' ? options.durable : {};
-  const own = Object.entries(options).filter(([name]) => !NOT_FOR_A_STORE.includes(name));
-  return (await loadNats()).natsStore({ ...Object.fromEntries(own), replicas, maxBytes, domain });
+  const own = withoutWorkerOptions(options, 'meta', 'onError');
+  return (await loadNats()).natsStore({ ...own, replicas, maxBytes, domain });
 }
 
 /** A name that could be a host's, or a slip in a URL, is taken for a file only if there is one. */

@@ -3,7 +3,7 @@ import { connect } from '@nats-io/transport-node';
 import { natsStore } from 'pigeonhole/nats';
 import { start } from '../support/front';
 import { numbersTo } from '../support/nats';
-import { freePort } from '../support/ports';
+import { freePorts } from '../support/ports';
 import { programPath } from '../support/programs';
 import { launch, temporaryFolder, writeFiles } from '../support/project';
 import { jobsOf } from '../support/stores';
@@ -12,9 +12,8 @@ import { sleep, until } from '../support/waiting';
 const RECENT = programPath('nats-server 2.14');
 
 async function startCluster() {
-  const addresses = [];
-  while (new Set(addresses).size < 6) addresses.push(`127.0.0.1:${await freePort()}`);
-  const [servers, routes] = [[...new Set(addresses)].slice(0, 3), [...new Set(addresses)].slice(3)];
+  const addresses = (await freePorts(6)).map((port) => `127.0.0.1:${port}`);
+  const [servers, routes] = [addresses.slice(0, 3), addresses.slice(3)];
   const nodes = servers.map((listen, n) => {
     const cwd = temporaryFolder();
     const cluster = `cluster { name: c, listen: ${routes[n]}, routes: ${JSON.stringify(routes.map((each) => `nats://${each}`))} }`;

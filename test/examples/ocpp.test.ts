@@ -1,7 +1,7 @@
 import { createRPCError, RPCClient } from 'ocpp-rpc';
 import { defer } from '../support/front';
-import { freePort } from '../support/mqtt';
 import { describeNats, startBroker } from '../support/nats';
+import { freePort } from '../support/ports';
 import { node, ROOT } from '../support/project';
 import { until } from '../support/waiting';
 import { expectAsInReadme, parametersOf, startExample } from './running';

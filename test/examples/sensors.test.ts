@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { defer } from '../support/front';
-import { describeMqtt, freePort } from '../support/mqtt';
+import { describeMqtt } from '../support/mqtt';
+import { freePort } from '../support/ports';
 import { launch, ROOT } from '../support/project';
 import { until } from '../support/waiting';
 

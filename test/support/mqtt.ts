@@ -1,10 +1,9 @@
-import { once } from 'node:events';
-import { createServer } from 'node:net';
 import { userInfo } from 'node:os';
 import { connectAsync } from 'mqtt';
 import { MessageId, MessageType } from 'pigeonhole';
 import { serveMqtt } from 'pigeonhole/mqtt';
 import { defer, start } from './front';
+import { freePort } from './ports';
 import { programPath } from './programs';
 import { launch, temporaryFolder, writeFiles } from './project';
 import { until } from './waiting';
@@ -22,15 +21,6 @@ export function handling(handle) {
     }
   }
   return [Gateway];
-}
-
-/** Mosquitto cannot choose a port and say which. */
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as any;
-  await new Promise((resolve) => server.close(resolve));
-  return port;
 }
 
 /** A broker of the test's own, on a free loopback port. `config` is in its own format. */

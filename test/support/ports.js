@@ -11,4 +11,10 @@ async function freePort() {
   }
 }
 
-module.exports = { freePort };
+async function freePorts(count) {
+  const ports = new Set();
+  while (ports.size < count) ports.add(await freePort());
+  return [...ports];
+}
+
+module.exports = { freePort, freePorts };

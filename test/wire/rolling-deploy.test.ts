@@ -1,8 +1,8 @@
 import { once } from 'node:events';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { codeOf } from '../support/front';
+import { freePorts } from '../support/ports';
 import { programPath } from '../support/programs';
 import { launch, ROOT, temporaryFolder, writeFiles } from '../support/project';
 import { valuesOf } from '../support/streams';
@@ -10,18 +10,6 @@ import { sleep, until } from '../support/waiting';
 import { connected } from '../support/wire';
 
 const nginx = programPath('nginx');
-
-/** From below the range that the system hands out, so that none is taken while its server restarts. */
-async function freePorts(count) {
-  const ports = [];
-  for (let port = 20_000 + (process.pid % 1000) * 10; ports.length < count; port++) {
-    const probe = createServer().listen(port, '127.0.0.1');
-    if (!(await once(probe, 'listening').catch(() => false))) continue;
-    await once(probe.close(), 'close');
-    ports.push(port);
-  }
-  return ports;
-}
 
 /** The set-up of docs/deploys.md. Every setting that it does not name is nginx's default. */
 function startProxy(port, machines) {

@@ -1,11 +1,6 @@
-function load(): typeof import('mqtt') {
-  try {
-    // eslint-disable-next-line @typescript-eslint/no-require-imports -- An import cannot be caught.
-    return require('mqtt') as typeof import('mqtt');
-  } catch (cause) {
-    if (!String((cause as Error).message).includes("'mqtt'")) throw cause;
-    throw new Error('MQTT needs one more package: npm install mqtt@5', { cause });
-  }
-}
+import { optionalPeer } from '../../core/optional-peer';
 
-export const mqtt = load();
+export const mqtt = optionalPeer('MQTT', 'mqtt@5', () => {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- An import cannot be caught.
+  return require('mqtt') as typeof import('mqtt');
+});

@@ -2,6 +2,12 @@ import { show } from '../messages/id';
 import type { DeadLetter } from '../messages/jobs';
 import type { Death } from './store';
 
+/** Stands for a death whose record is missing or unreadable. */
+export const NO_REASON: Death = {
+  error: { code: 'INTERNAL', message: 'No reason was stored' },
+  attempts: 0,
+};
+
 /** `message` is missing if the stored one is unreadable. */
 export function deadLetter(
   sequence: number,

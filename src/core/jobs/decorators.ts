@@ -1,9 +1,13 @@
 import { wholeNumbers } from '../limits';
 import { show } from '../messages/id';
 import { checkOptions } from '../options';
-import { decorator, type AnyHandler, type HandlerDecorator } from '../registry/both-modes';
+import {
+  decorator,
+  readArguments,
+  type AnyHandler,
+  type HandlerDecorator,
+} from '../registry/both-modes';
 import type { Annotations, JobRecord } from '../registry/declaration';
-import { describeCause } from '../registry/startup-error';
 
 /** `read` throws at a bad argument, which becomes one of start-up's problems. */
 function jobDecorator<Field extends 'job' | 'schedule'>(
@@ -13,8 +17,6 @@ function jobDecorator<Field extends 'job' | 'schedule'>(
 ): HandlerDecorator<AnyHandler> {
   return decorator(name, (annotations, isOnClass) => {
     const { mistakes } = annotations;
-    const warn = (warning: unknown): void =>
-      void mistakes.push({ message: describeCause(warning), remedy: '', isWarning: true });
     if (isOnClass)
       return void mistakes.push({
         message: `@${name} is on a class.`,
@@ -25,12 +27,10 @@ function jobDecorator<Field extends 'job' | 'schedule'>(
         message: `@${name} is on the method twice.`,
         remedy: 'Keep one.',
       });
-    try {
+    readArguments(name, annotations, (warn) => {
       annotations[field] = read(warn);
       annotations.isInternal = true;
-    } catch (error) {
-      mistakes.push({ message: `@${name} has a bad argument.`, remedy: describeCause(error) });
-    }
+    });
   });
 }
 

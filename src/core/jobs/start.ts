@@ -11,7 +11,6 @@ export class Start implements Delivery {
   readonly signal: Cancellation;
   readonly attempt: number;
   readonly items = discardItems();
-  isRemote = true;
   /** The work that goes on after the answer. */
   late: Promise<unknown> | undefined = undefined;
   #limit: LimitMet | undefined;

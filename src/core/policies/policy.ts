@@ -3,9 +3,8 @@ import type { Connection } from '../messages/connection';
 import type { MessageContext } from '../messages/context';
 import type { MessageError } from '../messages/message-error';
 import type { MessageResponse } from '../messages/response';
-import { decorator, type ClassOrMethodDecorator } from '../registry/both-modes';
+import { decorator, readArguments, type ClassOrMethodDecorator } from '../registry/both-modes';
 import type { PolicyRecord } from '../registry/declaration';
-import { describeCause } from '../registry/startup-error';
 import type { PauseWatcher } from '../streams/pump';
 
 /** All that a policy may know of a message, and do with it. */
@@ -60,13 +59,7 @@ export function policyDecorator<Made extends PolicyRecord>(
   name: string,
   make: (warn: (warning: unknown) => void) => Made,
 ): ClassOrMethodDecorator {
-  return decorator(name, ({ policies, mistakes }) => {
-    const warn = (warning: unknown): void =>
-      void mistakes.push({ message: describeCause(warning), remedy: '', isWarning: true });
-    try {
-      policies.unshift(make(warn));
-    } catch (error) {
-      mistakes.push({ message: `@${name} has a bad argument.`, remedy: (error as Error).message });
-    }
+  return decorator(name, (annotations) => {
+    readArguments(name, annotations, (warn) => annotations.policies.unshift(make(warn)));
   });
 }

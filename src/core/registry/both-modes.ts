@@ -1,5 +1,6 @@
 import type { Context } from '../messages/context';
 import { declarationOn, noAnnotations, type Annotations, type Declaration } from './declaration';
+import { describeCause } from './startup-error';
 
 export type AnyClass = abstract new (...parameters: never[]) => unknown;
 
@@ -76,4 +77,20 @@ export function decorator(
       remedy: 'Put it on a public instance method.',
     });
   };
+}
+
+/** `read` throws at a bad argument. That, and what it warns of, are told at start-up. */
+export function readArguments(
+  name: string,
+  { mistakes }: Annotations,
+  read: (warn: (warning: unknown) => void) => void,
+): void {
+  try {
+    read(
+      (warning) =>
+        void mistakes.push({ message: describeCause(warning), remedy: '', isWarning: true }),
+    );
+  } catch (error) {
+    mistakes.push({ message: `@${name} has a bad argument.`, remedy: describeCause(error) });
+  }
 }

@@ -1,11 +1,8 @@
-import { describeCause } from '../../core/registry/startup-error';
+import { optionalPeer } from '../../core/optional-peer';
 
 export function loadPg(): typeof import('pg') {
-  try {
+  return optionalPeer('Postgres', 'pg@8', () => {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- An import cannot be caught.
     return require('pg') as typeof import('pg');
-  } catch (cause) {
-    if (!describeCause(cause).includes("'pg'")) throw cause;
-    throw new Error('Postgres needs one more package: npm install pg@8', { cause });
-  }
+  });
 }

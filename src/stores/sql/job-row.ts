@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { deadLetter } from '../../core/jobs/dead-letter';
+import { deadLetter, NO_REASON } from '../../core/jobs/dead-letter';
 import type { Death, Fault } from '../../core/jobs/store';
 import { isMeta } from '../../core/messages/dispatcher';
 import { isId, type Id } from '../../core/messages/id';
@@ -114,17 +114,7 @@ export function letterIn(row: {
   wake: number;
 }): DeadLetter {
   const body = openBody(row.body);
-  const {
-    error = { code: 'INTERNAL', message: 'No reason was stored' },
-    thrown,
-    attempts = 0,
-  } = outcomeIn(row.outcome);
+  const death = { ...NO_REASON, ...outcomeIn(row.outcome) };
   const message = isMessageError(body) ? undefined : body;
-  return deadLetter(
-    row.sequence,
-    row.body,
-    message,
-    { error, thrown, attempts },
-    new Date(row.wake),
-  );
+  return deadLetter(row.sequence, row.body, message, death, new Date(row.wake));
 }

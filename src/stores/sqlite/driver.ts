@@ -1,4 +1,4 @@
-import { describeCause } from '../../core/registry/startup-error';
+import { optionalPeer } from '../../core/optional-peer';
 
 /** What `node:sqlite` and `libsql` have in common. */
 export interface Driver {
@@ -10,15 +10,10 @@ export interface Driver {
 type DriverClass = new (path: string) => Driver;
 
 function loadLibsql(): DriverClass {
-  try {
+  return optionalPeer('Before Node 22.13, SQLite', 'libsql@0.5', () => {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- An import cannot be caught.
     return require('libsql') as DriverClass;
-  } catch (cause) {
-    if (!describeCause(cause).includes("'libsql'")) throw cause;
-    throw new Error('Before Node 22.13, SQLite needs one more package: npm install libsql@0.5', {
-      cause,
-    });
-  }
+  });
 }
 
 export function loadDriver(): DriverClass {

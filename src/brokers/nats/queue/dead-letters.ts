@@ -1,5 +1,5 @@
 import type { StoredMsg } from '@nats-io/jetstream';
-import { checkSequence, deadLetter } from '../../../core/jobs/dead-letter';
+import { checkSequence, deadLetter, NO_REASON } from '../../../core/jobs/dead-letter';
 import type { Death } from '../../../core/jobs/store';
 import type { DeadLetter, Receipt } from '../../../core/messages/jobs';
 import { MessageError } from '../../../core/messages/message-error';
@@ -47,11 +47,6 @@ function fits(death: Death): boolean {
 export function deathIn(reason: unknown): Death | undefined {
   return isRecord(reason) && isRecord(reason.error) ? (reason as unknown as Death) : undefined;
 }
-
-const NO_REASON: Death = {
-  error: { code: 'INTERNAL', message: 'No reason was stored' },
-  attempts: 0,
-};
 
 function letterOf(sequence: number, data: Uint8Array, death: Death, time: Date): DeadLetter {
   const opened = openEnvelope(data);

@@ -146,7 +146,8 @@ export class Feeds {
     }
     const job = new QueuedMessage(this.#broker, message);
     const feed = this.#feeds.get(job.consumer);
-    job.keep(feed?.ackWait ?? this.#ackWait, this.#kept);
+    this.#kept.add(job);
+    job.keep(feed?.ackWait ?? this.#ackWait, () => this.#kept.delete(job));
     feed?.delivered(job);
     this.#receiver.take(job, feed);
   }

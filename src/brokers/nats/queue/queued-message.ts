@@ -24,7 +24,7 @@ export class QueuedMessage {
   #ackWait = Infinity;
   /** By `performance.now()`. */
   #leaseEndsAt = Infinity;
-  #kept: Set<QueuedMessage> | undefined;
+  #onLetGo: (() => void) | undefined;
 
   constructor(broker: Broker, message: Msg) {
     this.#broker = broker;
@@ -54,11 +54,11 @@ export class QueuedMessage {
   }
 
   /** Keeps the broker from giving it to another worker, until it is answered or let go. */
-  keep(ackWait: number, kept: Set<QueuedMessage>): void {
+  keep(ackWait: number, onLetGo: () => void): void {
     this.#ackWait = ackWait;
     this.#leaseEndsAt = performance.now() + ackWait;
     this.#lease = setInterval(() => this.renew(), ackWait / 3);
-    this.#kept = kept.add(this);
+    this.#onLetGo = onLetGo;
   }
 
   renew(): void {
@@ -70,7 +70,7 @@ export class QueuedMessage {
   /** Says nothing, so the broker delivers it again after `ackWait`. */
   letGo(): void {
     clearInterval(this.#lease);
-    this.#kept?.delete(this);
+    this.#onLetGo?.();
   }
 
   /** During an outage this waits for the broker: a late word still saves a repeat. */

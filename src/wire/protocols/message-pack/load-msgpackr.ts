@@ -1,3 +1,5 @@
+import { optionalPeer } from '../../../core/optional-peer';
+
 export interface Packr {
   pack(value: unknown): Uint8Array;
   unpack(bytes: Uint8Array): unknown;
@@ -7,17 +9,10 @@ interface Msgpackr {
   Packr: new (options: object) => Packr;
 }
 
-function load(): Msgpackr {
-  try {
-    // eslint-disable-next-line @typescript-eslint/no-require-imports -- An import cannot be caught.
-    return require('msgpackr/index-no-eval') as Msgpackr;
-  } catch (cause) {
-    if (!String((cause as Error).message).includes('msgpackr')) throw cause;
-    throw new Error('MessagePack needs one more package: npm install msgpackr@2', { cause });
-  }
-}
-
-const msgpackr = load();
+const msgpackr = optionalPeer('MessagePack', 'msgpackr@2', () => {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- An import cannot be caught.
+  return require('msgpackr/index-no-eval') as Msgpackr;
+});
 
 /** Its `addExtension` acts on every user in the process, so our extensions are kept outside it. */
 export function newPackr(options: { mapsAsObjects: boolean }): Packr {
