@@ -36,9 +36,11 @@ export class Holdings {
     return this.#held.size > 0 ? this.#renewAt : Infinity;
   }
 
-  get mayFreeGroups(): boolean {
-    for (const claim of this.#pending.keys()) if (claim.mayBeGrouped) return true;
-    return false;
+  /** The ids, as tokens, of the endings that may give a group's next job its turn. */
+  get groupedEndings(): Set<string> {
+    const tokens = new Set<string>();
+    for (const claim of this.#pending.keys()) if (claim.mayBeGrouped) tokens.add(claim.token);
+    return tokens;
   }
 
   add(claim: SqlClaim, takenAt: number): void {

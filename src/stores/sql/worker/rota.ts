@@ -72,6 +72,12 @@ export class Rota {
     this.#ready = ready;
   }
 
+  /** A group's next job is likely to have the id of its last. With nothing else to claim, a guess saves a turn. */
+  expect(tokens: Iterable<string>): void {
+    if (this.#candidates().length > 0) return;
+    this.#ready = [...this.#ready, ...Array.from(tokens, (id) => ({ id, priority: 0 }))];
+  }
+
   onEnding({ token, arrivedAt }: SqlClaim, ending: Ending): void {
     const seat = this.#seats.get(token);
     if (ending.kind === 'returned') return this.#rest(token, ending.rest);

@@ -166,7 +166,7 @@ export class SqlSupply implements Supply, Ledger {
 
   /** Resolves to whether the database took it. */
   async #takeTurn(): Promise<boolean> {
-    const [turn, mayFreeGroups] = [new Turn(), this.#holdings.mayFreeGroups];
+    const [turn, { groupedEndings }] = [new Turn(), this.#holdings];
     const isSurveyFresh = this.#pace.beginTurn(this.#holdings.hasNews);
     this.#holdings.addTo(turn, this.#host.clock.now);
     if (this.#doubtfulClaim) turn.write(releaseClaim(this.#doubtfulClaim));
@@ -174,10 +174,11 @@ export class SqlSupply implements Supply, Ledger {
       this.#doubtfulClaim = undefined;
       this.#rota.onSurvey(results(READY_IDS));
     });
-    this.#outlook.addUpkeep(turn, mayFreeGroups, () => this.#pace.onProgress());
+    this.#outlook.addUpkeep(turn, groupedEndings.size > 0, () => this.#pace.onProgress());
     if (!this.#isStopped) {
       this.#timetable.addTo(turn);
       this.#enrolment?.addTo(turn);
+      this.#rota.expect(groupedEndings);
       if (isSurveyFresh) this.#addClaims(turn);
     }
     turn.read(READY_IDS);
