@@ -159,6 +159,42 @@ describeOn(SQL, (kind) => {
     await check(property, 30);
   });
 
+  test("whatever is delayed or cancelled ahead of a group's job, it runs as soon as it is due", async () => {
+    const [place, ran] = [await emptyStore(kind), []];
+    const { jobs } = (await place.open({ a: (key) => void ran.push(key) })).front;
+    const step = fc.record({
+      verb: fc.constantFrom('enqueue', 'enqueue', 'cancel', 'drain'),
+      group: fc.constantFrom('g', 'h'),
+      hours: fc.nat(3),
+    });
+    let [keys, now, waiting] = [0, 0, []];
+    const drain = async (hours) => {
+      await jobs.drain({ ahead: hours * HOUR });
+      now += hours;
+      const due = waiting.filter((job) => job.due <= now);
+      waiting = waiting.filter((job) => job.due > now);
+      expect(ran.splice(0).sort()).toEqual(due.map(({ key }) => key).sort());
+    };
+    const property = fc.asyncProperty(
+      fc.array(step, { maxLength: 16, size: 'max' }),
+      async (steps) => {
+        for (const { verb, group, hours } of steps) {
+          const key = `${++keys}`;
+          if (verb === 'drain') await drain(hours % 2);
+          else if (verb === 'enqueue') {
+            await jobs.enqueue('a', key, { key, group, delay: hours * HOUR - HOUR / 2 });
+            waiting.push({ key, due: now + hours });
+          } else
+            for (const job of waiting.splice(hours, 1))
+              expect(await jobs.cancel('a', job.key)).toBe(true);
+        }
+        await drain(3);
+        expect(await query(place, 'SELECT 1 FROM @nudges')).toEqual([]);
+      },
+    );
+    await check(property, 20);
+  });
+
   test("cancelling a group's job that waits for its retry lets the group go on", async () => {
     const [place, ran] = [await emptyStore(kind), []];
     const { jobs } = (await place.open({ a: (n) => (ran.push(n), n === 0 && fail()) })).front;

@@ -28,6 +28,12 @@ const VACUUMED_OFTEN = either({
   postgres: sql`WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 20000, vacuum_index_cleanup = true)`,
 });
 
+/** A job ahead in line will leave a nudge. On Postgres it may do so before this job commits, which would be too soon. */
+const MAY_BE_FIRST = either({
+  sqlite: sql` AND NEW.sequence = (SELECT sequence FROM ${JOBS} WHERE state = 'queued' AND lane = NEW.lane ORDER BY due, sequence LIMIT 1)`,
+  postgres: sql``,
+});
+
 function nudge(row: Sql, due: Sql): Sql {
   return sql`INSERT INTO ${NUDGES} (job, lane, due) VALUES (${row}.sequence, ${row}.lane, ${due})`;
 }
@@ -60,7 +66,12 @@ export const JOBS_MIGRATION: readonly Sql[] = [
 
   sql`CREATE TABLE ${NUDGES} (job bigint NOT NULL, lane ${TOKEN} NOT NULL, due bigint NOT NULL)`,
   sql`CREATE INDEX ${named('nudges_due')} ON ${NUDGES} (due, job)`,
-  trigger('on_queued', sql`INSERT`, sql`NEW.state = 'queued'`, nudge(sql`NEW`, sql`NEW.due`)),
+  trigger(
+    'on_queued',
+    sql`INSERT`,
+    sql`NEW.state = 'queued'${MAY_BE_FIRST}`,
+    nudge(sql`NEW`, sql`NEW.due`),
+  ),
   trigger(
     'on_moved',
     sql`UPDATE OF state`,

@@ -1,8 +1,8 @@
-import { among, GREATEST, NOW, ROW, SKIP_LOCKED, sql, type Sql } from '../statement';
+import { among, NOW, ROW, SKIP_LOCKED, sql, type Sql } from '../statement';
 import { HAS_TURN, JOBS, NUDGES } from '../tables';
 
 /** One sort moves so many jobs of each kind, so that its transaction stays short. */
-const MOST_SORTED = 1000;
+export const MOST_SORTED = 1000;
 
 function overdue(state: Sql, now: Sql): Sql {
   return among(sql`SELECT ${ROW} FROM ${JOBS} WHERE state = ${state} AND wake <= ${now}
@@ -32,13 +32,17 @@ function ofFirstInLine(column: Sql): Sql {
   return sql`(SELECT ${column} FROM ${JOBS} AS first WHERE state = 'queued' AND lane = nudge.lane ORDER BY due, sequence LIMIT 1)`;
 }
 
-/**
- * Gives each group that has been nudged its next job. The last statement gives a row for each nudge that
- * it has done with. Only one worker may run these at a time.
- *
- * Each keeps this true, whatever the clocks say: a group that has jobs in line, and none whose turn it is, has a nudge.
- */
-export function advanceGroups(now: Sql): Sql[] {
+/** In this order they give each group that has been nudged its next job. Only one worker may run them at a time. */
+export interface Advance {
+  readonly promote: Sql;
+  /** Puts off each nudge whose group's next job is locked, or not yet due. Left out, such nudges stay due. */
+  readonly postpone: Sql;
+  /** Gives a row for each nudge that it has done with. */
+  readonly clear: Sql;
+}
+
+/** Each keeps this true, whatever the clocks say: a group that has jobs in line, and none whose turn it is, has a nudge. */
+export function advanceGroups(now: Sql): Advance {
   const nudges = sql`FROM ${NUDGES} WHERE due <= ${now} ORDER BY due, job LIMIT ${MOST_SORTED} ${SKIP_LOCKED}`;
   const nudgesWhere = (condition: Sql): Sql =>
     among(
@@ -51,12 +55,12 @@ export function advanceGroups(now: Sql): Sql[] {
   );
   const hasOwnNudge = sql`EXISTS (SELECT 1 FROM ${NUDGES} AS own WHERE own.due = first.due AND own.job = first.sequence)`;
   const needsNudge = sql`${CURRENT} IS NULL AND coalesce(${ofFirstInLine(sql`due <= ${now} OR NOT ${hasOwnNudge}`)}, false)`;
-  return [
-    sql`UPDATE ${JOBS} SET state = 'ready'
+  const nextLook = sql`CASE WHEN due > ${now} THEN due ELSE ${NOW} + ${LOCKED_MILLISECONDS} END`;
+  return {
+    promote: sql`UPDATE ${JOBS} SET state = 'ready'
       WHERE ${ROW} ${among(sql`SELECT ${ROW} FROM ${JOBS} WHERE ${ROW} ${heads} ${SKIP_LOCKED}`)}`,
-    sql`UPDATE ${NUDGES} AS nudge
-      SET (job, due) = ${ofFirstInLine(sql`sequence, ${GREATEST}(due, ${NOW} + ${LOCKED_MILLISECONDS})`)}
+    postpone: sql`UPDATE ${NUDGES} AS nudge SET (job, due) = ${ofFirstInLine(sql`sequence, ${nextLook}`)}
       WHERE ${ROW} ${nudgesWhere(needsNudge)}`,
-    sql`DELETE FROM ${NUDGES} WHERE ${ROW} ${nudgesWhere(sql`NOT (${needsNudge})`)} RETURNING 1`,
-  ];
+    clear: sql`DELETE FROM ${NUDGES} WHERE ${ROW} ${nudgesWhere(sql`NOT (${needsNudge})`)} RETURNING 1`,
+  };
 }

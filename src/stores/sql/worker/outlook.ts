@@ -1,6 +1,12 @@
 import type { JobClock } from '../clock';
 import { sql } from '../statement';
-import { advanceGroups, EXPIRE_LEASES, REMOVE_REPLACED, wakeJobs } from '../statements/sort';
+import {
+  advanceGroups,
+  EXPIRE_LEASES,
+  MOST_SORTED,
+  REMOVE_REPLACED,
+  wakeJobs,
+} from '../statements/sort';
 import { ENDS, TIMES, type Ends, type Times } from '../statements/survey';
 import { sweepJobs } from '../statements/sweep';
 import type { Turn } from './turn';
@@ -19,6 +25,7 @@ export class Outlook {
   #endsStaleAt = 0;
   /** From `performance.now()` to the database's clock, never too much. */
   #offset = 0;
+  #clearedNudges = 0;
   #grace = 0;
   #graceEndsAt = 0;
 
@@ -42,6 +49,12 @@ export class Outlook {
     return this.localTime(
       Math.min(later ?? Infinity, nudge ?? Infinity, replaced ?? Infinity) - this.#clock.ahead,
     );
+  }
+
+  /** A nudge is due, though the last sort could have cleared more. Few are stuck, and the search for them is dear. */
+  get #hasStuckNudges(): boolean {
+    const { nudge, now = 0 } = this.#times ?? {};
+    return this.#clearedNudges < MOST_SORTED && (nudge ?? Infinity) <= now + this.#clock.ahead;
   }
 
   get #expireAt(): number {
@@ -87,14 +100,18 @@ export class Outlook {
   }
 
   #addSort(turn: Turn, onProgress: () => void): void {
-    const statements = [
-      wakeJobs(this.#clock.now),
+    const waking = wakeJobs(this.#clock.now);
+    const { promote, postpone, clear } = advanceGroups(this.#clock.now);
+    turn.writeAlone(
+      waking,
       REMOVE_REPLACED,
-      ...advanceGroups(this.#clock.now),
-    ];
-    turn.writeAlone(...statements);
-    turn.afterCommit(
-      (results) => statements.some((each) => results(each).length > 0) && onProgress(),
+      promote,
+      ...(this.#hasStuckNudges ? [postpone] : []),
+      clear,
     );
+    turn.afterCommit((results) => {
+      this.#clearedNudges = results(clear).length;
+      if (this.#clearedNudges + results(waking).length > 0) onProgress();
+    });
   }
 }
