@@ -67,6 +67,7 @@ export class Deadline {
 
   /** It passes with that of a larger close, at the latest. */
   follow(outer: Deadline): void {
+    this.leastTimeout = Math.min(this.leastTimeout, outer.leastTimeout);
     void outer.passed.then(() => this.#expire());
   }
 

@@ -131,6 +131,62 @@ test('a request that comes down a kept socket while the port is still open is se
   await closing;
 });
 
+describe('during a close that a call keeps going, a socket that was kept alive', () => {
+  async function closingSlowly() {
+    const held = gate();
+    const hold = () => held.opened;
+    const { url, server, front } = await served('http', {}, [
+      controllerOf({ hold, echo: () => 1 }),
+    ]);
+    const options = { agent: agentOf(Agent, { keepAlive: true }) };
+    const holding = ask(url, request(1, 'hold'), options);
+    await ask(url, request(2, 'echo'), options);
+    await sleep(50);
+    const closing = server.close();
+    defer(() => Promise.all([held.open(), holding, closing]));
+    const statusOf = async (path = '') =>
+      (await ask(url + path, request(3, 'echo'), options)).status;
+    return { front, statusOf };
+  }
+
+  test('gets 404 for another path', async () => {
+    expect(await (await closingSlowly()).statusOf('/health')).toBe(404);
+  });
+
+  test('gets 503 after the first second, when its request might not end in time', async () => {
+    const { statusOf } = await closingSlowly();
+    await sleep(1100);
+    expect(await statusOf()).toBe(503);
+  });
+
+  test('gets 503 if the front controller is closing too', async () => {
+    const { front, statusOf } = await closingSlowly();
+    void front.close();
+    expect(await statusOf()).toBe(503);
+  });
+});
+
+test('a client in the same process reaches the next server on the port at its first try', async () => {
+  const { url, server, front } = await served('http');
+  const client = await connected(url, { reconnect: false });
+  await Promise.all([client.dispatch('echo'), client.dispatch('echo')]);
+  await server.close();
+  const next = await serve(front, url);
+  defer(() => next.close());
+  expect(codeOf(await client.dispatch('echo'))).toBe('OK');
+});
+
+test('the port is free once a handler has awaited the close', async () => {
+  const other = createServer();
+  const handOver = async () => {
+    await server.close();
+    await once(other.listen(Number(new URL(url).port), '127.0.0.1'), 'listening');
+  };
+  const { url, server } = await served('http', {}, [controllerOf({ handOver })]);
+  defer(() => other.close());
+  expect(codeOf(await (await connected(url)).dispatch('handOver'))).toBe('OK');
+});
+
 describe('requests that are sent ahead on one socket', () => {
   const posted = (body) =>
     `POST / HTTP/1.1\r\nhost: a\r\ncontent-length: ${body.length}\r\n\r\n${body}`;

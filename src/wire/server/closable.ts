@@ -15,14 +15,16 @@ export interface Closable {
 export function closable(clients: Clients, listener?: Listener): Closable {
   const { backend } = clients.settings;
   const deadline = new Deadline();
+  let stopped: Promise<void> | void;
   let markClosed: () => void;
   const closed = new Promise<void>((resolve) => (markClosed = resolve));
   const drain = async (): Promise<void> => {
-    await Promise.all([listener?.stop(deadline), clients.drain(deadline)]);
+    stopped = listener?.stop(deadline);
+    await Promise.all([stopped, clients.drain(deadline)]);
     await listener?.linger?.(deadline, () => clients.drain(deadline));
     deadline.clear();
     stopListening();
-    listener?.release();
+    await listener?.release();
     markClosed();
   };
   const begin = (timeout: number): void => {
@@ -37,6 +39,7 @@ export function closable(clients: Clients, listener?: Listener): Closable {
     if (callers.size === 0 || !clients.serves(callers)) return closed;
     // A handler cannot wait for its own reply, so it waits for the other handlers alone.
     await clients.rid((call) => call.stage !== 'waiting' && !callers.has(call));
+    await stopped;
   };
   const stopListening = backend.onClose((outer) => {
     // The front controller knows only of the messages that have started.

@@ -1,4 +1,5 @@
 import type { Server } from 'node:http';
+import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { finishesWithin, type Deadline } from '../../../core/deadline';
@@ -10,8 +11,11 @@ const LULL_MILLISECONDS = 50;
 /** A turn of the event loop that was this short has only just looked for new sockets. */
 const BRIEF_TURN_MILLISECONDS = 0.15;
 
-/** How long the port stays open for each of the two, if they do not come. */
+/** How long the port waits for a lull, and then for a brief turn. */
 const MOST_WAIT_MILLISECONDS = 250;
+
+/** How long kept sockets are served. Later a request might not end by the deadline, and had better go elsewhere. */
+const GRACE_MILLISECONDS = 1000;
 
 /** How long idle sockets stay open, for requests that are already on their way. */
 const LINGER_MILLISECONDS = 250;
@@ -27,6 +31,7 @@ export class GentleClose {
   readonly #server: Server;
   readonly #socketsClosed: Promise<unknown>;
   #acceptedAt = -Infinity;
+  #graceEndsAt = Infinity;
   /** What waits for the port to close. It is `undefined` once that has. */
   #afterPort: (() => void)[] | undefined = [];
   /** Whether a request has come since the stop, or since the last linger. */
@@ -45,14 +50,24 @@ export class GentleClose {
     return performance.now() > this.#acceptedAt + LULL_MILLISECONDS;
   }
 
-  whenPortClosed(action: () => void): void {
-    if (this.#afterPort) this.#afterPort.push(action);
-    else action();
+  noteRequest(): void {
+    this.#isUsed = true;
+  }
+
+  /** For a request that comes during the close. `answer` is told whether to serve it, or to refuse it. */
+  sort(socket: Socket, answer: (isServed: boolean) => void): void {
+    const wasKeptAlive = socket.bytesWritten > 0;
+    // Its client could not know of the close.
+    if (wasKeptAlive) answer(performance.now() < this.#graceEndsAt);
+    // A client that is refused tries again at once, and would bring a new socket to the closing port.
+    else if (this.#afterPort) this.#afterPort.push(() => answer(false));
+    else answer(false);
   }
 
   async stop(deadline: Deadline): Promise<void> {
-    this.#server.on('request', () => (this.#isUsed = true));
-    // `close` calls this.
+    this.#isUsed = false;
+    this.#graceEndsAt = performance.now() + GRACE_MILLISECONDS;
+    // Node's `server.close()` calls this, and would cut the idle sockets.
     this.#server.closeIdleConnections = (): void => undefined;
     await vacate(this.#closePort(deadline));
     const waiting = this.#afterPort ?? [];
@@ -62,7 +77,7 @@ export class GentleClose {
 
   /** Keeps each idle socket open for one more request, whose reply then closes it. */
   async linger(deadline: Deadline, drain: () => Promise<void>): Promise<void> {
-    for (let late = 0; late < MOST_LATE_LINGERS; late += Number(deadline.hasPassed)) {
+    for (let late = 0; late < MOST_LATE_LINGERS;) {
       await finishesWithin(
         this.#socketsClosed,
         Math.min(deadline.leastTimeout, LINGER_MILLISECONDS),
@@ -72,6 +87,8 @@ export class GentleClose {
       if (!this.#isUsed) return;
       this.#isUsed = false;
       await drain();
+      // Until the deadline there may be any number of rounds.
+      if (deadline.hasPassed) late++;
     }
   }
 

@@ -9,15 +9,17 @@ import type { Listener } from './listener';
 import type { WebTransport } from './web-route';
 import { attachTo, listenOnOwn, ownServer } from './web-server';
 
-/** `close` is there on a server of our own. */
-function httpTransport(settings: HttpSettings, close?: GentleClose): WebTransport {
+/** `gentle` is there on a server of our own. */
+function httpTransport(settings: HttpSettings, gentle?: GentleClose): WebTransport {
   const { clients } = settings;
+  const { backend, report } = clients.settings;
   const host = {
-    report: clients.settings.report,
+    report,
     // A proxy opens a new socket for each that is closed, which must not meet a port that is just closing.
-    closesSockets: () => close?.isPortClosed ?? clients.isClosing,
+    closesSockets: () => gentle?.isPortClosed ?? clients.isClosing,
   };
   const exchangeFor = (request: IncomingMessage, response: ServerResponse): HttpExchange => {
+    gentle?.noteRequest();
     const peer = peerOf('http', request.socket, request.headers, targetOf(request));
     return new HttpExchange(settings, peer, new NodePort(host, request, response));
   };
@@ -26,11 +28,9 @@ function httpTransport(settings: HttpSettings, close?: GentleClose): WebTranspor
     wants: ({ method }) => method === 'POST' || method === 'OPTIONS',
     handle(request, response: ServerResponse): void {
       const [exchange, { method, socket }] = [exchangeFor(request, response), request];
-      if (!close || !clients.isClosing) exchange.serve(method, socket);
-      // A socket that was kept alive gets one last request served: its client could not know of the close.
-      else if (socket.bytesWritten > 0) exchange.serve(method, socket, true);
-      // A client that is refused tries again at once, and would bring a new socket to the closing port.
-      else close.whenPortClosed(() => exchange.serve(method, socket));
+      if (!gentle || !clients.isClosing) return exchange.serve(method, socket);
+      // A front controller that is closing too could only fail it, and a refusal lets it go elsewhere.
+      gentle.sort(socket, (isServed) => exchange.serve(method, socket, isServed && backend.isOpen));
     },
     notFound: (request, response: ServerResponse) =>
       exchangeFor(request, response).refuse(refusal(404, 'Nothing is served at this path')),
@@ -44,10 +44,10 @@ export async function listenHttp(
 ): Promise<Listener> {
   if (options.server) return attachTo(options.server, url, httpTransport(settings));
   const server = ownServer(settings.clients, options.tls);
-  const close = new GentleClose(server);
+  const gentle = new GentleClose(server);
   return {
-    ...(await listenOnOwn(server, url, httpTransport(settings, close), settings.clients)),
-    stop: (deadline) => close.stop(deadline),
-    linger: (deadline, drain) => close.linger(deadline, drain),
+    ...(await listenOnOwn(server, url, httpTransport(settings, gentle), settings.clients)),
+    stop: (deadline) => gentle.stop(deadline),
+    linger: (deadline, drain) => gentle.linger(deadline, drain),
   };
 }

@@ -9,10 +9,10 @@ export interface Listener {
   url: string;
   /** Stops taking new clients. */
   stop(deadline: Deadline): void | Promise<void>;
-  /** Once the clients have gone, gives those that were about to send something the time to. `drain` sees those out. */
+  /** Waits a little for requests that are still on their way, and has `drain` finish each round of them. */
   linger?(deadline: Deadline, drain: () => Promise<void>): Promise<void>;
   /** Frees what is left once every client has gone. */
-  release(): void;
+  release(): void | Promise<void>;
   /** Settles when the transport has run out by itself, as stdio does with its input. */
   exhausted?: Promise<void>;
 }

@@ -1,5 +1,6 @@
 import { createServer, type Server } from 'node:http';
 import { createServer as createHttpsServer } from 'node:https';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Server as TlsServer, type TlsOptions } from 'node:tls';
 import type { Clients } from '../admission/clients';
 import { watchHandshakes } from './handshakes';
@@ -40,9 +41,12 @@ export async function listenOnOwn(
   return {
     url: boundUrl(url, server),
     stop: () => void server.close(),
-    release: () => {
+    async release(): Promise<void> {
       server.closeAllConnections();
       endHandshakes?.();
+      // A client in this process must see its sockets close, or it would send its next request down one.
+      await nextTurn();
+      await nextTurn();
     },
   };
 }
