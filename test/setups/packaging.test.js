@@ -35,6 +35,21 @@ describe('the packed package', { concurrency: 2 }, () => {
     assert.deepEqual(places, []);
   });
 
+  test('the stores bundle for Node without their drivers, and name the one that is missing', async () => {
+    const outfile = join(newFolder(), 'app.cjs');
+    const contents = `require('pigeonhole/sqlite');
+      const store = require('pigeonhole/postgres').postgresStore('postgres://127.0.0.1:1/none');
+      require('pigeonhole').FrontController.create({ controllers: [], store, onError() {} })
+        .catch((error) => console.log(error.message));`;
+    await build({
+      stdin: { contents, resolveDir: WITH_TSX },
+      bundle: true,
+      platform: 'node',
+      outfile,
+    });
+    assert.match(await run([process.execPath, outfile], { cwd: newFolder() }), /npm install pg@8/);
+  });
+
   test('the root and the client bundle for a browser, with no Node module and no ws', async () => {
     const contents = readFileSync(join(SETUPS, 'consumer/browser-safe.ts'), 'utf8');
     // For a browser esbuild cannot resolve a Node module, so one would fail the build.

@@ -1,6 +1,12 @@
-import { optionalPeer } from '../../core/optional-peer';
+import { missingPeer } from '../../core/missing-peer';
 
-export const mqtt = optionalPeer('MQTT', 'mqtt@5', () => {
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- An import cannot be caught.
-  return require('mqtt') as typeof import('mqtt');
-});
+function load(): typeof import('mqtt') {
+  try {
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- An import cannot be caught.
+    return require('mqtt') as typeof import('mqtt');
+  } catch (cause) {
+    throw missingPeer('MQTT', 'mqtt@5', cause);
+  }
+}
+
+export const mqtt = load();

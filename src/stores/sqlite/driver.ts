@@ -1,4 +1,4 @@
-import { optionalPeer } from '../../core/optional-peer';
+import { missingPeer } from '../../core/missing-peer';
 
 /** What `node:sqlite` and `libsql` have in common. */
 export interface Driver {
@@ -10,10 +10,12 @@ export interface Driver {
 type DriverClass = new (path: string) => Driver;
 
 function loadLibsql(): DriverClass {
-  return optionalPeer('Before Node 22.13, SQLite', 'libsql@0.5', () => {
+  try {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- An import cannot be caught.
     return require('libsql') as DriverClass;
-  });
+  } catch (cause) {
+    throw missingPeer('Before Node 22.13, SQLite', 'libsql@0.5', cause);
+  }
 }
 
 export function loadDriver(): DriverClass {

@@ -1,4 +1,4 @@
-import { optionalPeer } from '../../../core/optional-peer';
+import { missingPeer } from '../../../core/missing-peer';
 
 export interface Packr {
   pack(value: unknown): Uint8Array;
@@ -9,10 +9,16 @@ interface Msgpackr {
   Packr: new (options: object) => Packr;
 }
 
-const msgpackr = optionalPeer('MessagePack', 'msgpackr@2', () => {
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- An import cannot be caught.
-  return require('msgpackr/index-no-eval') as Msgpackr;
-});
+function load(): Msgpackr {
+  try {
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- An import cannot be caught.
+    return require('msgpackr/index-no-eval') as Msgpackr;
+  } catch (cause) {
+    throw missingPeer('MessagePack', 'msgpackr@2', cause);
+  }
+}
+
+const msgpackr = load();
 
 /** Its `addExtension` acts on every user in the process, so our extensions are kept outside it. */
 export function newPackr(options: { mapsAsObjects: boolean }): Packr {
