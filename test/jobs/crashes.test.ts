@@ -107,3 +107,21 @@ describeOn(['Postgres'], (kind) => {
     expect(refusals).toBeGreaterThan(0);
   }, 240_000);
 });
+
+describeOn(['NATS'], (kind) => {
+  test('a worker starts no job that came while it was paused, and has gone to another since', async () => {
+    const { address, jobs } = await emptyStore(kind);
+    const { startWorker, starts, ended } = workersOn(address, { ackWait: 1000 });
+    const enqueue = (number, time) => jobs.enqueue('count', { number, time }, { group: 'g' });
+    const { child } = startWorker();
+    await enqueue(0, 0);
+    await until(() => ended().has(0));
+    await sleep(200);
+    child.kill('SIGSTOP');
+    await Promise.all([enqueue(1, 1500), enqueue(2, 0)]);
+    startWorker();
+    await until(() => starts().length > 1, 20_000).finally(() => child.kill('SIGCONT'));
+    await until(() => ended().size === 3, 20_000);
+    expect(starts().map(({ number }) => number)).toEqual([0, 1, 2]);
+  });
+});

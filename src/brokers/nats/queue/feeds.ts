@@ -6,6 +6,7 @@ import { Feed, type FeedHost } from './feed';
 import { laneName, laneNamed } from './lanes';
 import { QueuedMessage } from './queued-message';
 import { unblock } from './repair';
+import { Standstill } from './standstill';
 import type { ConsumerSettings, Streams } from './streams';
 
 /** How often a worker looks for a lane whose announcement it missed, or that is stuck. */
@@ -33,6 +34,7 @@ export class Feeds {
   /** By the consumer's name. */
   readonly #feeds = new Map<string, Feed>();
   readonly #kept = new Set<QueuedMessage>();
+  readonly #standstill: Standstill;
   readonly #inbox: Subscription;
   readonly #review: NodeJS.Timeout;
   readonly #stopListening: () => void;
@@ -45,6 +47,7 @@ export class Feeds {
     this.#ackWait = ackWait;
     this.#receiver = receiver;
     this.#host = { streams, inbox: broker.newInbox(), wake: (feed) => receiver.wake(feed) };
+    this.#standstill = new Standstill(Math.min(ackWait, DELAY_ACK_WAIT) / 4, () => broker.settle());
     this.#inbox = broker.subscribe(`${this.#host.inbox}.>`, (message) => this.#receive(message));
     this.#review = setInterval(() => void this.findLanes(), REVIEW_MILLISECONDS).unref();
     this.#stopListening = broker.onChange(() => {
@@ -106,6 +109,7 @@ export class Feeds {
     if (this.#isClosed) return;
     this.#isClosed = true;
     clearInterval(this.#review);
+    this.#standstill.stop();
     const drained = this.#inbox.drain().catch(() => undefined);
     const closed = [...this.#feeds.values()].map((feed) => feed.close());
     await this.#broker.settle(() => Promise.all([drained, ...closed]));
@@ -147,7 +151,9 @@ export class Feeds {
     const job = new QueuedMessage(this.#broker, message);
     const feed = this.#feeds.get(job.consumer);
     this.#kept.add(job);
-    job.keep(feed?.ackWait ?? this.#ackWait, () => this.#kept.delete(job));
+    job.keep(feed?.ackWait ?? this.#ackWait, this.#standstill.since(), () =>
+      this.#kept.delete(job),
+    );
     feed?.delivered(job);
     this.#receiver.take(job, feed);
   }

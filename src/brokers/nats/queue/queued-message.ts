@@ -53,12 +53,16 @@ export class QueuedMessage {
     return this.#epoch !== this.#broker.epoch || performance.now() > this.#leaseEndsAt;
   }
 
-  /** Keeps the broker from giving it to another worker, until it is answered or let go. */
-  keep(ackWait: number, onLetGo: () => void): void {
+  /**
+   * Keeps the broker from giving it to another worker, until it is answered or let go.
+   * `unreadSince` is given if it may have come a while ago.
+   */
+  keep(ackWait: number, unreadSince: number | undefined, onLetGo: () => void): void {
     this.#ackWait = ackWait;
-    this.#leaseEndsAt = performance.now() + ackWait;
+    this.#leaseEndsAt = (unreadSince ?? performance.now()) + ackWait;
     this.#lease = setInterval(() => this.renew(), ackWait / 3);
     this.#onLetGo = onLetGo;
+    if (unreadSince !== undefined && !this.isStale) this.renew();
   }
 
   renew(): void {
