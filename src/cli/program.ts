@@ -131,9 +131,10 @@ export function createProgram(onStatus: (status: number) => void): Command {
 
   withServeFlags(program.command('serve'))
     .description('serve the controllers until SIGINT or SIGTERM')
-    .requiredOption(
+    .option(
       '--listen <url...>',
       'ws://, tcp://, http://, mqtt:// or nats://host:port, unix:///path or stdio',
+      [],
     )
     .action(async (folder: string, flags: ServeFlags) =>
       onStatus(await (await import('./serve.js')).serveFolder(folder, flags)),

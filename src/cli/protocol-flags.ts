@@ -3,7 +3,7 @@ import type { ProtocolOption } from '../wire/protocol';
 import { envelope } from '../wire/protocols/envelope';
 import { jsonRpc } from '../wire/protocols/json-rpc';
 import { webhook } from '../wire/protocols/webhook';
-import { fieldReader } from '../wire/json';
+import { fieldReader, isRecord } from '../wire/json';
 import { loadDefaultExport } from './app';
 
 export interface ProtocolFlags {
@@ -47,6 +47,13 @@ const READY_MADE: Record<string, ReadyMade> = {
   },
 };
 
+async function protocolIn(file: string): Promise<ProtocolOption> {
+  const exported = await loadDefaultExport('protocol', file);
+  if (isRecord(exported) && !('decode' in exported))
+    throw new Error(`The protocol file ${file} must export { decode, reply } by default.`);
+  return exported as ProtocolOption;
+}
+
 /** The protocol that the flags ask for, if they ask for one. The fields alone mean an envelope. */
 export async function protocolFrom(flags: ProtocolFlags): Promise<ProtocolOption | undefined> {
   const given = (Object.keys(FIELD_FLAGS) as Field[]).filter((field) => flags[field] !== undefined);
@@ -59,7 +66,7 @@ export async function protocolFrom(flags: ProtocolFlags): Promise<ProtocolOption
   const misfit = given.find((field) => !readyMade?.fields.includes(field));
   if (misfit) throw new Error(`${FIELD_FLAGS[misfit]} does not go with --protocol ${name}.`);
   if (readyMade) return readyMade.make(flags);
-  if (existsSync(name)) return (await loadDefaultExport('protocol', name)) as ProtocolOption;
+  if (existsSync(name)) return protocolIn(name);
   const names = Object.keys(READY_MADE).join(', ');
   throw new Error(
     `There is no protocol "${name}": give ${names}, or a module that exports one by default.`,

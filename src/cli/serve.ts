@@ -124,6 +124,11 @@ export function serveFolder(
   ): Promise<number> => {
     if (refusedAtStart?.length) throw new StartupError(refusedAtStart);
     refusedAtStart = undefined;
+    if (
+      flags.listen.length === 0 &&
+      ((flags.store ?? config.store) === undefined || config.jobs === false)
+    )
+      throw new Error('There is nothing to serve: give --listen, or --store to run jobs alone.');
     const protocol = await protocolFrom(flags);
     if (protocol && flags.listen.every((address) => isNats(address) || isMqtt(address))) {
       throw new Error('A broker has a format of its own: --protocol is for sockets and HTTP.');

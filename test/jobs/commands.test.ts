@@ -60,6 +60,21 @@ async function serving(cwd, ...flags) {
   return { ...server, client: await connected(/ws:\S+/.exec(server.output.stderr)[0]) };
 }
 
+test('serve with a store and no address only runs jobs, and with neither says what to give', async () => {
+  const cwd = app();
+  const worker = launch(process.execPath, [CLI, 'serve', 'controllers', '--store', 'a.db'], {
+    cwd,
+  });
+  await cli(['send', 'a.db', 'receipt', '7', '--durable'], { cwd });
+  await until(() => worker.output.stderr.includes('receipt for 7'));
+  worker.child.kill('SIGTERM');
+  expect(await worker.ended).toBe(0);
+  expect(await cli(['serve', 'controllers'], { cwd })).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('give --listen, or --store'),
+  });
+});
+
 test.each(['serve', 'dev'])(
   '%s opens its own store once that is needed, and again at its next start',
   async (command) => {
