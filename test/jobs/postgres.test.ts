@@ -15,6 +15,30 @@ async function begun({ url }) {
 }
 
 describeOn(['Postgres'], (kind) => {
+  test("the other workers are told when a group's next job is one of theirs", async () => {
+    const [{ jobs, server, address, work }, heard] = [await emptyStore(kind), []];
+    for (const id of ['ours', 'theirs']) await jobs.enqueue(id, 0, { group: 'g' });
+    const client = await poolTo(server.url).connect();
+    defer(() => client.release(true));
+    const schema = new URL(address).searchParams.get('schema');
+    await client
+      .on('notification', ({ channel }) => heard.push(channel))
+      .query(`LISTEN "${schema}"`);
+    await work({ ours: () => 0 });
+    await until(() => heard.length > 0);
+    expect(heard).toEqual([schema]);
+  });
+
+  test("an urgent job that the app's transaction has locked holds up no other id", async () => {
+    const [{ jobs, server, work }, ran] = [await emptyStore(kind), []];
+    await jobs.enqueue('a', 'old', { key: 'k', priority: -1 });
+    await jobs.enqueue('b', 'other');
+    await jobs.enqueue('a', 'new', { key: 'k', replace: true, transaction: await begun(server) });
+    await work({ a: (name) => ran.push(name), b: (name) => ran.push(name) });
+    await until(() => ran.length > 0);
+    expect(ran).toEqual(['other']);
+  });
+
   test("a job in the app's transaction exists only if that commits", async () => {
     const [{ jobs, server, work }, ran] = [await emptyStore(kind), []];
     await work({ a: (name) => ran.push(name) });

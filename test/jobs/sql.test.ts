@@ -85,6 +85,32 @@ describeOn(SQL, (kind) => {
     expect(ran).toEqual([-5, -1, 0, 1, 2, 3, 9, 8]);
   });
 
+  test("a group's next job keeps its priority beside another id's backlog", async () => {
+    const [{ open }, ran] = [await emptyStore(kind), []];
+    const note = (name) => void ran.push(name);
+    const { jobs } = (await open({ a: note, b: note })).front;
+    for (const n of [1, 2]) await jobs.enqueue('b', `low ${n}`, { priority: 10 });
+    for (const n of [1, 2, 3])
+      await jobs.enqueue('a', `urgent ${n}`, { priority: -10, group: 'g' });
+    await jobs.drain({ concurrency: 1 });
+    expect(ran).toEqual(['urgent 1', 'urgent 2', 'urgent 3', 'low 1', 'low 2']);
+  });
+
+  test('a dead letter that is requeued joins the end of its group, ahead of what comes next', async () => {
+    const [{ open }, ran] = [await emptyStore(kind), []];
+    const { jobs } = (await open({ a: (n) => (ran.push(n), n === 'letter' && fail()) })).front;
+    const { sequence } = await jobs.enqueue('a', 'letter', { group: 'g' });
+    await jobs.drain({ maxAttempts: 1 });
+    for (let round = 0; round < 10; round++) {
+      ran.length = 0;
+      await jobs.enqueue('a', 'before', { group: 'g' });
+      await jobs.requeue(sequence);
+      await jobs.enqueue('a', 'after', { group: 'g' });
+      await jobs.drain({ maxAttempts: 1 });
+      expect(ran).toEqual(['before', 'letter', 'after']);
+    }
+  });
+
   test('a job that runs can be neither cancelled nor taken the place of, and once replaced is not retried', async () => {
     const [{ jobs, work, letters }, held, ran] = [await emptyStore(kind), gate(), []];
     await work({ timer: (name) => (ran.push(name), name === 'old' && held.opened) });

@@ -25,11 +25,11 @@ const CONNECT_MILLISECONDS = 5000;
 /** A new connection is slow to open, and slow at its first statements. */
 const IDLE_MILLISECONDS = 60_000;
 
-function locationOf(target: string | GivenPool): string {
+function locationOf(target: string | GivenPool, schema: string | undefined): string {
   if (typeof target !== 'string') return 'the pool that was given';
   if (!URL.canParse(target)) return 'the URL that was given';
   const { protocol, host, pathname } = new URL(target);
-  return `${protocol}//${host}${pathname}`;
+  return `${protocol}//${host}${pathname}${schema === undefined ? '' : `?schema=${schema}`}`;
 }
 
 function poolOf(url: string): Pool {
@@ -63,7 +63,7 @@ export function postgresStore(
     throw new TypeError('postgresStore takes a postgres:// URL, or a Pool of the package pg.');
   if (typeof schema !== 'string' || !/^[\w-]{1,63}$/.test(schema))
     throw new TypeError(`The schema is ${show(schema)}: give up to 63 letters, digits, _ and -.`);
-  const [location, keep] = [locationOf(urlOrPool), keepIn(options)];
+  const [location, keep] = [locationOf(urlOrPool, options.schema), keepIn(options)];
   return {
     location,
     [OPEN](report, mustExist = false): Promise<Store> {

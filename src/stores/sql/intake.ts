@@ -90,12 +90,13 @@ export class Intake {
   /** If a key is locked, the changes that have keys are set aside, and the rest go on. */
   async #commitInLine(requests: Request[]): Promise<void> {
     const left = new Set(requests);
-    const setAside = (matches: (request: Request) => boolean): void => {
+    // Those behind a change that is on the siding always go there too.
+    const setAside = (matches?: (request: Request) => boolean): void => {
       for (const request of left)
-        if ((matches(request) || this.#siding.holdsLineOf(request)) && left.delete(request))
+        if ((matches?.(request) || this.#siding.holdsLineOf(request)) && left.delete(request))
           this.#siding.add(request);
     };
-    setAside(() => false);
+    setAside();
     while (left.size > 0) {
       try {
         await this.#commitAll(left, IMPATIENT);

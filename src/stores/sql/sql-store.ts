@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { checkTimeout, finishesWithin } from '../../core/deadline';
 import { entry } from '../../core/entry';
 import { LONGEST_JOB_DELAY } from '../../core/jobs/new-job';
@@ -155,6 +156,8 @@ export class SqlStore implements Store {
 
   async requeue(sequence: number): Promise<boolean> {
     const wasThere = await this.#changesRow(requeueLetter(sequence), { wakesWorkers: true });
+    // Its millisecond must have come, or the next job of its group would go ahead of it.
+    await sleep(2);
     this.#wakeWorkers();
     return wasThere;
   }

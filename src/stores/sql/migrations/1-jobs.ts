@@ -28,7 +28,10 @@ const VACUUMED_OFTEN = either({
   postgres: sql`WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 20000, vacuum_index_cleanup = true)`,
 });
 
-/** A job ahead in line will leave a nudge. On Postgres it may do so before this job commits, which would be too soon. */
+/**
+ * A nudge has a worker look for a group's next job. A new job needs none if another is ahead of it in line,
+ * whose end will leave one. On Postgres that may be before the new job commits, so there each job leaves its own.
+ */
 const MAY_BE_FIRST = either({
   sqlite: sql` AND NEW.sequence = (SELECT sequence FROM ${JOBS} WHERE state = 'queued' AND lane = NEW.lane ORDER BY due, sequence LIMIT 1)`,
   postgres: sql``,

@@ -1,7 +1,19 @@
 import type { History } from '../../../core/jobs/store';
 import type { JobRecord } from '../../../core/registry/declaration';
-import { among, GREATEST, LEAST, NOW, ROW, SKIP_LOCKED, Sql, sql, THIS_MOMENT } from '../statement';
+import {
+  among,
+  given,
+  GREATEST,
+  LEAST,
+  NOW,
+  ROW,
+  SKIP_LOCKED,
+  Sql,
+  sql,
+  THIS_MOMENT,
+} from '../statement';
 import { IS_RUNNING, JOBS, STARTS } from '../tables';
+import { READY_IDS } from './survey';
 
 export interface ClaimedRow extends History {
   readonly sequence: number;
@@ -36,10 +48,29 @@ function allowance({ id, most, limits }: Order): Sql {
   return bounds.length === 0 ? sql`${most}` : sql`${GREATEST}(0, ${LEAST}(${most}, ${bounds}))`;
 }
 
-/** Gives a `ClaimedRow` for each job. With limits it needs an exclusive transaction. */
-export function claimJobs(order: Order, claim: number, lease: number): Sql {
+/** Looks again for a job that goes first, among the ids that are not `passedOver`. */
+function freshBound({ id, mostPriority }: Order, passedOver: readonly string[]): Sql {
+  const others = given(
+    [id, ...passedOver].map((token) => ({ token })),
+    { token: 'text' },
+  );
+  return sql`(SELECT coalesce(min(priority), ${mostPriority}) FROM (${READY_IDS}) AS ready
+    WHERE priority < ${mostPriority} AND id NOT IN (SELECT token FROM ${others}))`;
+}
+
+/**
+ * Gives a `ClaimedRow` for each job. With limits it needs an exclusive transaction.
+ * Give `passedOver` if jobs may have become ready since the order was made.
+ */
+export function claimJobs(
+  order: Order,
+  claim: number,
+  lease: number,
+  passedOver?: readonly string[],
+): Sql {
+  const bound = passedOver ? freshBound(order, passedOver) : order.mostPriority;
   const first = sql`SELECT ${ROW} AS place, sequence, priority, size FROM ${JOBS}
-    WHERE state = 'ready' AND id = ${order.id} AND priority <= ${order.mostPriority} AND replaced = 0
+    WHERE state = 'ready' AND id = ${order.id} AND priority <= ${bound} AND replaced = 0
     ORDER BY priority, sequence LIMIT ${allowance(order)} ${SKIP_LOCKED}`;
   const fitting = sql`SELECT place FROM (
       SELECT place, sum(size) OVER (ORDER BY priority, sequence) - size AS ahead FROM (${first}) AS first

@@ -35,7 +35,7 @@ function ofFirstInLine(column: Sql): Sql {
 /** In this order they give each group that has been nudged its next job. Only one worker may run them at a time. */
 export interface Advance {
   readonly promote: Sql;
-  /** Puts off each nudge whose group's next job is locked, or not yet due. Left out, such nudges stay due. */
+  /** Gives a row for each nudge that it puts off, since its group's next job is locked or not yet due. Left out, those stay due. */
   readonly postpone: Sql;
   /** Gives a row for each nudge that it has done with. */
   readonly clear: Sql;
@@ -60,7 +60,7 @@ export function advanceGroups(now: Sql): Advance {
     promote: sql`UPDATE ${JOBS} SET state = 'ready'
       WHERE ${ROW} ${among(sql`SELECT ${ROW} FROM ${JOBS} WHERE ${ROW} ${heads} ${SKIP_LOCKED}`)}`,
     postpone: sql`UPDATE ${NUDGES} AS nudge SET (job, due) = ${ofFirstInLine(sql`sequence, ${nextLook}`)}
-      WHERE ${ROW} ${nudgesWhere(needsNudge)}`,
+      WHERE ${ROW} ${nudgesWhere(needsNudge)} RETURNING 1`,
     clear: sql`DELETE FROM ${NUDGES} WHERE ${ROW} ${nudgesWhere(sql`NOT (${needsNudge})`)} RETURNING 1`,
   };
 }

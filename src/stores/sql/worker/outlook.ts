@@ -51,7 +51,7 @@ export class Outlook {
     );
   }
 
-  /** A nudge is due, though the last sort could have cleared more. Few are stuck, and the search for them is dear. */
+  /** Whether the last sort left a nudge due that it had room to clear. Only then is `postpone` worth its time. */
   get #hasStuckNudges(): boolean {
     const { nudge, now = 0 } = this.#times ?? {};
     return this.#clearedNudges < MOST_SORTED && (nudge ?? Infinity) <= now + this.#clock.ahead;
@@ -78,11 +78,14 @@ export class Outlook {
     this.#grace = grace;
   }
 
-  addUpkeep(turn: Turn, mustSort: boolean, onProgress: () => void): void {
+  /** Returns whether it sorts, which makes jobs ready. */
+  addUpkeep(turn: Turn, mustSort: boolean, onProgress: () => void): boolean {
     const now = performance.now();
+    const isSorting = mustSort || this.#sortAt <= now;
     if (this.#expireAt <= now) turn.write(EXPIRE_LEASES);
-    if (mustSort || this.#sortAt <= now) this.#addSort(turn, onProgress);
+    if (isSorting) this.#addSort(turn, onProgress);
     if (this.#sweepAt <= now) turn.write(sweepJobs(sql`${this.#clock.now} - ${this.#keep}`));
+    return isSorting;
   }
 
   addSurvey(turn: Turn): void {
@@ -111,7 +114,12 @@ export class Outlook {
     );
     turn.afterCommit((results) => {
       this.#clearedNudges = results(clear).length;
-      if (this.#clearedNudges + results(waking).length > 0) onProgress();
+      // A few that are put off may be the same locked ones each time.
+      if (
+        this.#clearedNudges + results(waking).length > 0 ||
+        results(postpone).length === MOST_SORTED
+      )
+        onProgress();
     });
   }
 }

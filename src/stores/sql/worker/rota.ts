@@ -48,6 +48,12 @@ export class Rota {
     return this.#ready.flatMap(({ id }) => (this.#seats.has(id) ? [] : id));
   }
 
+  /** The ids that have a job ready, and that it would not claim now. */
+  get passedOver(): string[] {
+    const claimable = new Set(this.#candidates().map(({ id }) => id));
+    return this.#ready.flatMap(({ id }) => (claimable.has(id) ? [] : id));
+  }
+
   /** Whether one of its ids has a job ready, even if that is held back. */
   get hasBacklog(): boolean {
     return this.#ready.some(({ id }) => this.#seats.has(id));
@@ -72,12 +78,6 @@ export class Rota {
     this.#ready = ready;
   }
 
-  /** A group's next job is likely to have the id of its last. With nothing else to claim, a guess saves a turn. */
-  expect(tokens: Iterable<string>): void {
-    if (this.#candidates().length > 0) return;
-    this.#ready = [...this.#ready, ...Array.from(tokens, (id) => ({ id, priority: 0 }))];
-  }
-
   onEnding({ token, arrivedAt }: SqlClaim, ending: Ending): void {
     const seat = this.#seats.get(token);
     if (ending.kind === 'returned') return this.#rest(token, ending.rest);
@@ -86,16 +86,23 @@ export class Rota {
     if (seat?.route.job?.concurrency) seat.restsUntil = 0;
   }
 
-  /** An order has brought fewer jobs than it asked for. If some are left, a limit holds them back. */
-  onShortfall({ id, limits }: Order): void {
+  /** An order has brought fewer jobs than it asked for. If some are left, a limit or a lock holds them back. */
+  onShortfall({ id, limits }: Order, count: number): void {
     const { least, usual, most } = REST_MILLISECONDS;
     if (!this.#ready.some((each) => each.id === id)) return;
     if (limits?.concurrency) this.#rest(id, usual);
     else if (limits?.rate) this.#rest(id, Math.min(Math.max(limits.rate.per / 50, least), most));
+    else if (count === 0 && this.#standsInTheWay(id)) this.#rest(id, least);
   }
 
-  orders(room: number): RoutedOrder[] {
-    const candidates = this.#candidates();
+  /**
+   * `likely` are the ids of grouped jobs that end in this turn. A group's next job tends to have the id
+   * of its last, so with nothing else to claim, a guess saves a turn.
+   */
+  orders(room: number, likely: Iterable<string>): RoutedOrder[] {
+    let candidates = this.#candidates();
+    if (candidates.length === 0)
+      candidates = this.#candidates(Array.from(likely, (id) => ({ id, priority: 0 })));
     let left = this.#wanted(room, candidates);
     if (left <= 0) return [];
     const best = candidates[0]?.priority as number;
@@ -112,9 +119,16 @@ export class Rota {
     });
   }
 
-  #candidates(): (ReadyId & { seat: Seat })[] {
+  /** Whether it has the best priority, and keeps an id with a worse one from its turn. */
+  #standsInTheWay(id: string): boolean {
+    const candidates = this.#candidates();
+    const [best, worst] = [candidates[0]?.priority, candidates.at(-1)?.priority];
+    return best !== worst && candidates.some((each) => each.id === id && each.priority === best);
+  }
+
+  #candidates(ready = this.#ready): (ReadyId & { seat: Seat })[] {
     const now = performance.now();
-    return this.#ready
+    return ready
       .flatMap(({ id, priority }) => {
         const seat = this.#seats.get(id);
         return seat && seat.restsUntil <= now ? { id, priority, seat } : [];

@@ -166,20 +166,25 @@ export class SqlSupply implements Supply, Ledger {
 
   /** Resolves to whether the database took it. */
   async #takeTurn(): Promise<boolean> {
-    const [turn, { groupedEndings }] = [new Turn(), this.#holdings];
+    const turn = new Turn();
+    const { groupedEndings } = this.#holdings;
     const isSurveyFresh = this.#pace.beginTurn(this.#holdings.hasNews);
     this.#holdings.addTo(turn, this.#host.clock.now);
     if (this.#doubtfulClaim) turn.write(releaseClaim(this.#doubtfulClaim));
     turn.afterCommit((results) => {
       this.#doubtfulClaim = undefined;
+      const known = new Set(this.#rota.foreign);
       this.#rota.onSurvey(results(READY_IDS));
+      if (groupedEndings.size > 0 && this.#rota.foreign.some((id) => !known.has(id)))
+        this.#wakeOthers();
     });
-    this.#outlook.addUpkeep(turn, groupedEndings.size > 0, () => this.#pace.onProgress());
+    const isSorting = this.#outlook.addUpkeep(turn, groupedEndings.size > 0, () =>
+      this.#pace.onProgress(),
+    );
     if (!this.#isStopped) {
       this.#timetable.addTo(turn);
       this.#enrolment?.addTo(turn);
-      this.#rota.expect(groupedEndings);
-      if (isSurveyFresh) this.#addClaims(turn);
+      if (isSurveyFresh) this.#addClaims(turn, groupedEndings, isSorting);
     }
     turn.read(READY_IDS);
     this.#outlook.addSurvey(turn);
@@ -192,19 +197,20 @@ export class SqlSupply implements Supply, Ledger {
     }
   }
 
-  #addClaims(turn: Turn): void {
-    const orders = this.#rota.orders(this.#taker.room);
+  #addClaims(turn: Turn, likely: Set<string>, isSorting: boolean): void {
+    const orders = this.#rota.orders(this.#taker.room, likely);
     if (orders.length === 0) return;
     const [holder, takenAt] = [(this.#doubtfulClaim = ++this.#lastClaim), performance.now()];
+    const passedOver = isSorting ? this.#rota.passedOver : undefined;
     for (const order of orders) {
-      const claiming = claimJobs(order, holder, this.lease);
+      const claiming = claimJobs(order, holder, this.lease, passedOver);
       if (isLimited(order.route)) turn.writeAlone(claiming, ...countStarts(order, holder));
       else turn.write(claiming);
       turn.afterCommit((results) => {
         const rows = results<ClaimedRow>(claiming).sort(
           (a, b) => a.priority - b.priority || a.sequence - b.sequence,
         );
-        if (rows.length < order.most) this.#rota.onShortfall(order);
+        if (rows.length < order.most) this.#rota.onShortfall(order, rows.length);
         if (rows.length > 0) this.#pace.onProgress();
         for (const row of rows) {
           const claim = new SqlClaim(this, order, row, holder, takenAt);
@@ -213,6 +219,11 @@ export class SqlSupply implements Supply, Ledger {
         }
       });
     }
+  }
+
+  /** A group's next job is for another worker. If this fails, that one finds the job when it next looks. */
+  #wakeOthers(): void {
+    this.#host.database.run([], { isReading: true, wakesWorkers: true }).catch(() => undefined);
   }
 
   #onFailure(error: unknown): void {
