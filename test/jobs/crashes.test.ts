@@ -109,6 +109,21 @@ describeOn(['Postgres'], (kind) => {
 });
 
 describeOn(['NATS'], (kind) => {
+  test('stalls that are each shorter than the lease cost no job an attempt', async () => {
+    const [{ jobs, work }, attempts] = [await emptyStore(kind), []];
+    await work({ a: (_, { attempt }) => attempts.push(attempt) }, { ackWait: 2000 });
+    const cell = new Int32Array(new SharedArrayBuffer(4));
+    const sent = [];
+    for (let stall = 0; stall < 4; stall++) {
+      sent.push(jobs.enqueue('a'));
+      await new Promise(setImmediate);
+      Atomics.wait(cell, 0, 0, 1050);
+    }
+    await Promise.all(sent);
+    await until(() => attempts.length >= 4, 20_000);
+    expect(attempts).toEqual([1, 1, 1, 1]);
+  });
+
   test('a worker starts no job that came while it was paused, and has gone to another since', async () => {
     const { address, jobs } = await emptyStore(kind);
     const { startWorker, starts, ended } = workersOn(address, { ackWait: 1000 });

@@ -18,7 +18,7 @@ export class Standstill {
   since(): number | undefined {
     const now = performance.now();
     if (now > this.#awakeAt + 2 * this.#period) {
-      const unread = (this.#unread = { since: this.#unread?.since ?? this.#awakeAt });
+      const unread = (this.#unread = { since: this.#awakeAt });
       void this.#roundTrip().then(() => this.#unread === unread && (this.#unread = undefined));
     }
     this.#awakeAt = now;
