@@ -86,6 +86,16 @@ async function listen(
   return { url: options.servers, closed, close: () => worker.close() };
 }
 
+/** With no address, running jobs is all that it can do. */
+function checkJobsAlone(flags: ServeFlags, config: Config): void {
+  if (config.jobs === false)
+    throw new Error('There is nothing to serve, since the config has jobs: false. Give --listen.');
+  if ((flags.store ?? config.store) === undefined)
+    throw new Error('There is nothing to serve: give --listen, or --store to run jobs alone.');
+  if (flags.protocol !== undefined)
+    throw new Error('--protocol is for an address: give --listen too.');
+}
+
 export function serveFolder(
   folder: string,
   flags: ServeFlags,
@@ -124,11 +134,7 @@ export function serveFolder(
   ): Promise<number> => {
     if (refusedAtStart?.length) throw new StartupError(refusedAtStart);
     refusedAtStart = undefined;
-    if (
-      flags.listen.length === 0 &&
-      ((flags.store ?? config.store) === undefined || config.jobs === false)
-    )
-      throw new Error('There is nothing to serve: give --listen, or --store to run jobs alone.');
+    if (flags.listen.length === 0) checkJobsAlone(flags, config);
     const protocol = await protocolFrom(flags);
     if (protocol && flags.listen.every((address) => isNats(address) || isMqtt(address))) {
       throw new Error('A broker has a format of its own: --protocol is for sockets and HTTP.');
