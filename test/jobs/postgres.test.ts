@@ -29,12 +29,16 @@ describeOn(['Postgres'], (kind) => {
     expect(heard).toEqual([schema]);
   });
 
-  test("an urgent job that the app's transaction has locked holds up no other id", async () => {
+  test("urgent jobs that the app's transaction has locked hold up no other id", async () => {
     const [{ jobs, server, work }, ran] = [await emptyStore(kind), []];
-    await jobs.enqueue('a', 'old', { key: 'k', priority: -1 });
+    const transaction = await begun(server);
+    for (const priority of [-1, -2]) {
+      await jobs.enqueue(`a${priority}`, 'old', { key: 'k', priority });
+      await jobs.enqueue(`a${priority}`, 'new', { key: 'k', replace: true, transaction });
+    }
     await jobs.enqueue('b', 'other');
-    await jobs.enqueue('a', 'new', { key: 'k', replace: true, transaction: await begun(server) });
-    await work({ a: (name) => ran.push(name), b: (name) => ran.push(name) });
+    const note = (name) => ran.push(name);
+    await work({ 'a-1': note, 'a-2': note, b: note });
     await until(() => ran.length > 0);
     expect(ran).toEqual(['other']);
   });

@@ -96,6 +96,17 @@ describeOn(SQL, (kind) => {
     expect(ran).toEqual(['urgent 1', 'urgent 2', 'urgent 3', 'low 1', 'low 2']);
   });
 
+  test("a group's urgent job for another worker does not upset this one's priorities", async () => {
+    const [{ open }, ran] = [await emptyStore(kind), []];
+    const note = (name) => void ran.push(name);
+    const { jobs } = (await open({ a: note, b: note })).front;
+    for (const id of ['a', 'theirs']) await jobs.enqueue(id, 'head', { priority: -10, group: 'g' });
+    await jobs.enqueue('b', 'low', { priority: 10 });
+    await jobs.enqueue('a', 'usual');
+    await jobs.drain({ concurrency: 1 });
+    expect(ran).toEqual(['head', 'usual', 'low']);
+  });
+
   test('a dead letter that is requeued joins the end of its group, ahead of what comes next', async () => {
     const [{ open }, ran] = [await emptyStore(kind), []];
     const { jobs } = (await open({ a: (n) => (ran.push(n), n === 'letter' && fail()) })).front;

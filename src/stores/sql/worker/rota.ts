@@ -15,6 +15,12 @@ const MOST_AHEAD = 1000;
 /** How long an id is left alone that its limits have held back. */
 const REST_MILLISECONDS = { least: 10, usual: 50, most: 1000 };
 
+/** An id whose orders bring nothing so often has its job locked, and lets the others go first. One miss may be a race. */
+const MISSES_OF_A_LOCK = 2;
+
+/** To look again for a job that goes first costs each claim a step for each id that is ready. */
+const MOST_IDS_LOOKED_OVER = 32;
+
 interface Seat {
   readonly route: JobRoute;
   /** By `performance.now()`. */
@@ -36,6 +42,8 @@ export class Rota {
   /** By token. */
   #seats = new Map<string, Seat>();
   #ready: readonly ReadyId[] = [];
+  /** By token: how many of its orders have brought nothing, since any order last brought a job. */
+  readonly #misses = new Map<string, number>();
   #served = 0;
   #quickEndings = 0;
 
@@ -48,8 +56,9 @@ export class Rota {
     return this.#ready.flatMap(({ id }) => (this.#seats.has(id) ? [] : id));
   }
 
-  /** The ids that have a job ready, and that it would not claim now. */
-  get passedOver(): string[] {
+  /** The ids that have a job ready, and that it would not claim now. `undefined` if too many are ready to look over. */
+  get passedOver(): string[] | undefined {
+    if (this.#ready.length > MOST_IDS_LOOKED_OVER) return undefined;
     const claimable = new Set(this.#candidates().map(({ id }) => id));
     return this.#ready.flatMap(({ id }) => (claimable.has(id) ? [] : id));
   }
@@ -76,6 +85,8 @@ export class Rota {
 
   onSurvey(ready: readonly ReadyId[]): void {
     this.#ready = ready;
+    for (const id of this.#misses.keys())
+      if (!ready.some((each) => each.id === id)) this.#misses.delete(id);
   }
 
   onEnding({ token, arrivedAt }: SqlClaim, ending: Ending): void {
@@ -86,13 +97,14 @@ export class Rota {
     if (seat?.route.job?.concurrency) seat.restsUntil = 0;
   }
 
-  /** An order has brought fewer jobs than it asked for. If some are left, a limit or a lock holds them back. */
-  onShortfall({ id, limits }: Order, count: number): void {
+  /** An order has brought `count` jobs. If that is fewer than it asked for and some are left, a limit or a lock holds them back. */
+  onClaim({ id, limits, most: asked }: Order, count: number): void {
     const { least, usual, most } = REST_MILLISECONDS;
-    if (!this.#ready.some((each) => each.id === id)) return;
+    if (count > 0) this.#misses.clear();
+    if (count === asked || !this.#ready.some((each) => each.id === id)) return;
     if (limits?.concurrency) this.#rest(id, usual);
     else if (limits?.rate) this.#rest(id, Math.min(Math.max(limits.rate.per / 50, least), most));
-    else if (count === 0 && this.#standsInTheWay(id)) this.#rest(id, least);
+    else if (count === 0) this.#misses.set(id, (this.#misses.get(id) ?? 0) + 1);
   }
 
   /**
@@ -119,24 +131,17 @@ export class Rota {
     });
   }
 
-  /** Whether it has the best priority, and keeps an id with a worse one from its turn. */
-  #standsInTheWay(id: string): boolean {
-    const candidates = this.#candidates();
-    const [best, worst] = [candidates[0]?.priority, candidates.at(-1)?.priority];
-    return best !== worst && candidates.some((each) => each.id === id && each.priority === best);
-  }
-
   #candidates(ready = this.#ready): (ReadyId & { seat: Seat })[] {
     const now = performance.now();
-    return ready
-      .flatMap(({ id, priority }) => {
-        const seat = this.#seats.get(id);
-        return seat && seat.restsUntil <= now ? { id, priority, seat } : [];
-      })
-      .sort(
-        (first, second) =>
-          first.priority - second.priority || first.seat.servedAt - second.seat.servedAt,
-      );
+    const awake = ready.flatMap(({ id, priority }) => {
+      const seat = this.#seats.get(id);
+      return seat && seat.restsUntil <= now ? { id, priority, seat } : [];
+    });
+    const unlocked = awake.filter(({ id }) => (this.#misses.get(id) ?? 0) < MISSES_OF_A_LOCK);
+    return (unlocked.length > 0 ? unlocked : awake).sort(
+      (first, second) =>
+        first.priority - second.priority || first.seat.servedAt - second.seat.servedAt,
+    );
   }
 
   /** A limit counts a job from its claim, so one that is under a limit must start at once. */

@@ -210,7 +210,7 @@ export class SqlSupply implements Supply, Ledger {
         const rows = results<ClaimedRow>(claiming).sort(
           (a, b) => a.priority - b.priority || a.sequence - b.sequence,
         );
-        if (rows.length < order.most) this.#rota.onShortfall(order, rows.length);
+        this.#rota.onClaim(order, rows.length);
         if (rows.length > 0) this.#pace.onProgress();
         for (const row of rows) {
           const claim = new SqlClaim(this, order, row, holder, takenAt);
