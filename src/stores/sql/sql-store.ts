@@ -19,10 +19,9 @@ import { isMessageError } from '../../core/messages/message-error';
 import type { Report } from '../../core/report';
 import { JobClock } from './clock';
 import { timesOf } from './cron';
-import { read, type Database, type Terms } from './database';
+import { read, type Database } from './database';
 import { Intake } from './intake';
 import { bodyOf, letterIn, openBody, outcomeIn, textOf, tokenOf } from './job-row';
-import type { Sql } from './statement';
 import {
   LAST_LETTER,
   lettersBetween,
@@ -155,15 +154,18 @@ export class SqlStore implements Store {
   }
 
   async requeue(sequence: number): Promise<boolean> {
-    const wasThere = await this.#changesRow(requeueLetter(sequence), { wakesWorkers: true });
+    const requeuing = requeueLetter(sequence);
+    const results = await this.#database.run([requeuing], { wakesWorkers: true });
+    const [letter] = results<{ lane: string | null }>(requeuing);
     // Its millisecond must have come, or the next job of its group would go ahead of it.
-    await sleep(2);
+    if (letter?.lane) await sleep(2);
     this.#wakeWorkers();
-    return wasThere;
+    return letter !== undefined;
   }
 
-  removeDeadLetter(sequence: number): Promise<boolean> {
-    return this.#changesRow(removeLetter(sequence), {});
+  async removeDeadLetter(sequence: number): Promise<boolean> {
+    const removing = removeLetter(sequence);
+    return (await this.#database.run([removing]))(removing).length > 0;
   }
 
   supply(taker: Taker, terms: SupplyTerms): Promise<Supply> {
@@ -184,10 +186,6 @@ export class SqlStore implements Store {
   async close(): Promise<void> {
     await finishesWithin(this.#intake.idle(), LAST_COMMIT_MILLISECONDS);
     await this.#database.close();
-  }
-
-  async #changesRow(statement: Sql, terms: Terms): Promise<boolean> {
-    return (await this.#database.run([statement], terms))(statement).length > 0;
   }
 
   #wakeWorkers(): void {

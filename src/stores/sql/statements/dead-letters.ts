@@ -21,11 +21,11 @@ export function lettersBetween(after: LetterPlace, last: LetterPlace): Sql {
     ORDER BY wake, sequence LIMIT ${LETTERS_A_PAGE}`;
 }
 
-/** Its sequence is old, so only a later millisecond puts it at the end of its group. */
+/** Gives the letter's `lane`. Its sequence is old, so only a later millisecond puts it at the end of its group. */
 export function requeueLetter(sequence: number): Sql {
   return sql`UPDATE ${JOBS} SET state = CASE WHEN lane IS NULL THEN 'ready' ELSE 'queued' END,
       due = ${NOW} + 1, wake = NULL, claim = NULL, outcome = NULL, replaced = 0, failed = 0, crashed = 0, lost = 0, cleared = 0
-    WHERE sequence = ${sequence} AND state = 'dead' RETURNING sequence`;
+    WHERE sequence = ${sequence} AND state = 'dead' RETURNING lane`;
 }
 
 export function removeLetter(sequence: number): Sql {
