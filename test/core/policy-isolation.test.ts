@@ -194,12 +194,14 @@ describe('under an outer timeout', () => {
       new AbortController(),
     ];
     await front.dispatch(1, () => JSON.parse(''));
-    const probe = front.dispatch(1, bodies['never ends'], { signal: caller.signal });
+    const stuck = gate();
+    const probe = front.dispatch(1, () => stuck.opened, { signal: caller.signal });
     caller.abort();
     expect([codeOf(await probe), codeOf(await front.dispatch(1, () => 1))]).toEqual([
       'CANCELLED',
       'OK',
     ]);
+    stuck.open();
   });
 
   test("a bulkhead's slot stays taken while the handler runs on, and its queue moves after", async () => {
