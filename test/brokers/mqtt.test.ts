@@ -55,9 +55,11 @@ describeMqtt.each([4, 5])('messages, at protocol version %d', (protocolVersion) 
     };
     const options = { protocolVersion, clientId: 'w', maxMessageBytes: 20 };
     const { errors } = await broker.worker(handling(fail), options);
-    for (const text of ['{\x1b[2J', '1'.repeat(21), '"refuse"', '"crash"'])
+    // One at a time, since messages that arrive together may end in any order.
+    for (const [index, text] of ['{\x1b[2J', '1'.repeat(21), '"refuse"', '"crash"'].entries()) {
       await broker.publish('sensors/a', text);
-    await until(() => broker.count('Received PUBACK from w') === 4);
+      await until(() => broker.count('Received PUBACK from w') === index + 1);
+    }
     expect(errors.map(({ message }) => message)).toEqual([
       expect.stringMatching(/^The message on "sensors\/a" .*could not be read\P{Cc}*$/u),
       expect.stringContaining('limit of 20 bytes'),
