@@ -9,7 +9,7 @@ import { launch, temporaryFolder, writeFiles } from '../support/project';
 import { jobsOf } from '../support/stores';
 import { sleep, until } from '../support/waiting';
 
-const RECENT = programPath('a recent nats-server');
+const RECENT = programPath('recent-nats-server');
 
 async function startCluster() {
   const addresses = (await freePorts(6)).map((port) => `127.0.0.1:${port}`);

@@ -7,12 +7,11 @@ const POSTGRES = '/usr/lib/postgresql';
 const FOLDERS = [
   ...process.env.PATH.split(delimiter),
   '/usr/sbin',
+  join(__dirname, '../../node_modules/.cache'), // Where .ci/recent-nats unpacks its server.
   ...(existsSync(POSTGRES) ? readdirSync(POSTGRES) : []).map((version) =>
     join(POSTGRES, version, 'bin'),
   ),
 ];
-
-const RECENT_NATS = join(__dirname, '../../node_modules/.cache/recent-nats-server');
 
 const PROGRAMS = {
   'nats-server': 'apt-get install nats-server, or brew install nats-server',
@@ -24,7 +23,7 @@ const PROGRAMS = {
   nginx: 'apt-get install nginx',
   nvim: 'apt-get install neovim',
   prlimit: 'apt-get install util-linux',
-  'a recent nats-server': 'run .ci/recent-nats on Debian',
+  'recent-nats-server': 'run .ci/recent-nats on Debian',
   curl: 'apt-get install curl',
   script: 'apt-get install bsdutils (only the one of util-linux will do)',
 };
@@ -32,7 +31,6 @@ const PROGRAMS = {
 /** The path of a program that some tests need and npm does not install. */
 function programPath(name) {
   if (name === 'script' && process.platform !== 'linux') return undefined;
-  if (name === 'a recent nats-server') return [RECENT_NATS].find(existsSync);
   return FOLDERS.map((folder) => join(folder, name)).find((path) => existsSync(path));
 }
 
