@@ -41,9 +41,11 @@ const CORE_FOLDERS = [
   'streams',
   'scopes',
   'policies',
+  'store',
   'dispatch/invocation',
   'jobs',
   'dispatch/steps',
+  'keyed',
   'dispatch/routes',
   'dispatch',
 ];

@@ -33,6 +33,11 @@ const LONG = [
   'jobs/patience',
   'jobs/postgres',
   'jobs/schedules',
+  'keyed/faults',
+  'keyed/jobs',
+  'keyed/outages',
+  'keyed/stored',
+  'keyed/turns',
   'loading/plugins',
   'loading/projects',
   'loading/scan',
@@ -52,14 +57,22 @@ const LONG = [
 /** A server that is kept from the CPU as its port closes can still lose a socket, so this runs by itself. */
 const DEPLOY = ['<rootDir>/test/wire/rolling-deploy.test.ts'];
 
+/** How a class's fields are compiled matters to these, so they run in each way. */
+const FIELDS = ['<rootDir>/test/keyed/classes.test.ts'];
+
 /** Tests import the built package by its name, as a user's do. */
-function project(displayName, experimentalDecorators, testMatch, ignored = []) {
+function project(
+  displayName,
+  experimentalDecorators,
+  testMatch,
+  { ignored = [], defines = true } = {},
+) {
   const tsconfig = {
     module: 'commonjs',
     moduleResolution: 'bundler',
     rootDir: '.',
     allowJs: true,
-    useDefineForClassFields: true,
+    useDefineForClassFields: defines,
     experimentalDecorators,
   };
   return {
@@ -83,9 +96,12 @@ module.exports = {
   maxWorkers: availableParallelism() + 1,
   globalTeardown: '<rootDir>/test/support/programs.js',
   projects: [
-    project('standard', false, ['<rootDir>/test/**/*.test.ts'], [...LONG, ...DEPLOY]),
+    project('standard', false, ['<rootDir>/test/**/*.test.ts'], { ignored: [...LONG, ...DEPLOY] }),
     project('legacy', true, ['<rootDir>/test/core/*.test.ts']),
     project('long', false, LONG),
+    project('long', true, FIELDS),
+    project('long', true, FIELDS, { defines: false }),
+    project('long', false, FIELDS, { defines: false }),
     project('deploy', false, DEPLOY),
   ],
 };

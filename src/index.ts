@@ -1,5 +1,6 @@
 export { After, Around, Before, Use, Validate } from './core/registry/decorators';
 export { Internal, MessageId, MessageListener, MessageType } from './core/registry/decorators';
+export { Stored } from './core/registry/keyed';
 export { FrontController, type FrontControllerOptions } from './core/dispatch/front-controller';
 export type { Context, MessageContext, RouteInfo, Scope, Session } from './core/messages/context';
 export {

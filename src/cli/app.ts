@@ -2,7 +2,7 @@ import { existsSync, realpathSync } from 'node:fs';
 import type { ServeMqttOptions } from '../brokers/mqtt';
 import type { ServeNatsOptions } from '../brokers/nats';
 import { DEFAULT_CLOSE_TIMEOUT, finishesWithin } from '../core/deadline';
-import type { StoreSource } from '../core/jobs/store-source';
+import type { StoreSource } from '../core/store/store-source';
 import { nearMiss } from '../core/options';
 import { describeCause } from '../core/registry/startup-error';
 import { FrontController, type FrontControllerOptions } from '../index';

@@ -1,4 +1,4 @@
-import type { Store } from '../core/jobs/store';
+import type { Store } from '../core/store/store';
 import type { DeadLetter } from '../core/messages/jobs';
 import { printable } from '../core/report';
 import { loadConfig } from './app';

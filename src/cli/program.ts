@@ -9,6 +9,7 @@ import { routes, type RoutesFlags } from './routes';
 import { run, type RunFlags } from './run';
 import type { SendFlags } from './send';
 import type { ServeFlags } from './serve';
+import type { StateFlags } from './state';
 
 const UNITS: Record<string, number> = { '': 1, k: 1024, m: 1024 ** 2 };
 
@@ -47,7 +48,7 @@ function withAppFlags(command: Command): Command {
     .argument('<folder>', 'the folder of controllers')
     .option('--plugins <folder>', 'mount each subfolder as a plugin')
     .option('--config <file>', 'a module whose default export holds further options')
-    .option('--store <address>', `where jobs are kept: ${STORES}`)
+    .option('--store <address>', `where jobs and state are kept: ${STORES}`)
     .option('--ignore <glob>', 'leave matching files out of the scan (repeatable)', collect);
 }
 
@@ -177,6 +178,18 @@ export function createProgram(onStatus: (status: number) => void): Command {
     )
     .action(async (url: string, flags: DeadFlags) =>
       onStatus(await (await import('./dead.js')).dead(url, flags)),
+    );
+
+  program
+    .command('state')
+    .description('list the state of keyed controllers in a store, or show that of one key')
+    .argument('<store>', 'the path of a SQLite file or a postgres:// URL')
+    .argument('[name]', "a keyed controller's name, to list its keys")
+    .argument('[key]', 'one of its keys, to print its fields')
+    .option('--json', 'print a list as lines of JSON')
+    .action(
+      async (url: string, name: string | undefined, key: string | undefined, flags: StateFlags) =>
+        onStatus(await (await import('./state.js')).state(url, name, key, flags)),
     );
 
   return program;

@@ -1,4 +1,4 @@
-import type { QueueCount } from '../core/jobs/store';
+import type { QueueCount } from '../core/store/jobs';
 import { loadConfig } from './app';
 import type { QueueFlags } from './nats-address';
 import { print } from './output';

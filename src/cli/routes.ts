@@ -13,11 +13,11 @@ function routeTable(routes: RouteInfo[]): string {
   const heading = ['ID', 'KIND', 'METHOD', 'SCOPE', 'FILE'];
   if (routes.some(({ plugin }) => plugin !== undefined)) heading.push('PLUGIN');
   const rows = routes.map(
-    ({ id, listener, stream, internal, controller, method, scope, file, plugin }) => [
+    ({ id, listener, stream, internal, controller, method, scope, keyed, file, plugin }) => [
       String(id),
       `${internal ? 'internal ' : ''}${listener ? 'listener' : stream ? 'stream' : 'handler'}`,
       `${controller}.${method}`,
-      scope,
+      keyed === undefined ? scope : `keyed ${keyed}`,
       file === undefined ? '' : relative('.', file),
       plugin ?? '',
     ],

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import type { StoreSource } from '../core/jobs/store-source';
+import type { StoreSource } from '../core/store/store-source';
 import type { JobWorker } from '../core/messages/jobs';
 import type { FrontController } from '../index';
 import type { NatsFlags } from './nats-address';
@@ -54,7 +54,7 @@ export class ServedJobs {
   }
 
   async #work(front: FrontController): Promise<void> {
-    say(`Jobs are kept in ${this.#source?.location}`);
+    say(`Jobs and state are kept in ${this.#source?.location}`);
     if (this.#options !== false) this.#worker = await front.jobs.work(this.#options);
   }
 }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { ServeNatsOptions } from '../brokers/nats';
-import type { Store } from '../core/jobs/store';
-import { OPEN, type StoreSource } from '../core/jobs/store-source';
+import type { Store } from '../core/store/store';
+import { OPEN, type StoreSource } from '../core/store/store-source';
 import type { WorkOptions } from '../core/messages/jobs';
 import { printError } from '../core/report';
 import {

@@ -8,7 +8,7 @@ import {
 } from '@opentelemetry/api';
 import type { WatchedStore } from '../core/dispatch/routes/observer';
 import { entry } from '../core/entry';
-import { noJobs } from '../core/jobs/store';
+import { noJobs } from '../core/store/jobs';
 
 export const SCOPE = 'pigeonhole';
 

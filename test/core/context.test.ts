@@ -25,7 +25,7 @@ test('a context has the documented members, and no others', async () => {
   const context = (await front.dispatch('plain', (given) => given)).unwrap();
   const names = [context, Object.getPrototypeOf(context)].flatMap(Object.getOwnPropertyNames);
   expect(names.toSorted().join(' ')).toBe(
-    'attempt connection constructor dispatcher id job jobs meta payload rooms route session signal state',
+    'attempt connection constructor dispatcher forget id job jobs meta payload rooms route session signal state',
   );
 });
 

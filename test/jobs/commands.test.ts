@@ -83,7 +83,7 @@ test.each(['serve', 'dev'])(
     expect(existsSync(join(cwd, '.pigeonhole'))).toBe(false);
     await first.client.dispatch('order', 0);
     await until(() => first.output.stderr.includes('receipt for 0'));
-    expect(first.output.stderr).toContain('Jobs are kept in .pigeonhole/store.db');
+    expect(first.output.stderr).toContain('Jobs and state are kept in .pigeonhole/store.db');
     first.child.kill('SIGTERM');
     await first.ended;
     await cli(['send', '.pigeonhole/store.db', 'receipt', '7', '--durable'], { cwd });

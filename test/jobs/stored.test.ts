@@ -1,30 +1,10 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { Job, Schedule } from 'pigeonhole';
-import { postgresStore } from 'pigeonhole/postgres';
-import { sqliteStore } from 'pigeonhole/sqlite';
 import { start } from '../support/front';
+import { A, counterWith, valueOf } from '../support/keyed';
 import { collect } from '../support/nats';
-import { describeOn, emptyStore, jobsOf, poolTo, SQL, sqliteFile } from '../support/stores';
+import { restored, RICH } from '../support/samples';
+import { describeOn, jobsOf, SQL } from '../support/stores';
 import { until } from '../support/waiting';
-
-// Each sample is a dump of a store that was in use. It must never change.
-async function restored(kind) {
-  const { server, address } = await emptyStore(kind);
-  const dump = readFileSync(join(__dirname, `stored-${kind.toLowerCase()}-v1.sql`), 'utf8');
-  await (server ? poolTo(server.url).query(dump) : sqliteFile(`${address}.old`).exec(dump));
-  const options = { keep: Infinity };
-  return server ? postgresStore(server.url, options) : sqliteStore(`${address}.old`, options);
-}
-
-const RICH = {
-  at: new Date(0),
-  sum: 5n,
-  tags: new Set(['a\0']),
-  by: new Map([[1, Buffer.from('hi')]]),
-  list: [undefined, NaN],
-  $tag: 1,
-};
 
 describeOn(SQL, (kind) => {
   test('a store of version 1 opens whole', async () => {
@@ -38,7 +18,9 @@ describeOn(SQL, (kind) => {
       report: [Schedule('0 3 1 1 *', { zone: 'Europe/Berlin' }), note],
       text: [Job({ rate: { limit: 9, per: 60_000 } }), note],
     };
-    const { front, errors } = await start([jobsOf(handlers)], { store: await restored(kind) });
+    const { front, errors } = await start([jobsOf(handlers), counterWith()], {
+      store: await restored(kind, __dirname, 1),
+    });
     const { jobs } = front;
     expect(await jobs.get(1)).toEqual({ id: 'text', state: 'done', attempts: 1, value: RICH });
     expect(await jobs.enqueue('text', 0, { key: 'sent' })).toEqual({
@@ -62,6 +44,6 @@ describeOn(SQL, (kind) => {
     );
     await jobs.work();
     await until(() => ran.some(([id]) => id === 'report'));
-    expect(errors).toEqual([]);
+    expect([await valueOf(front.dispatch('add', A)), errors]).toEqual([1, []]);
   });
 });

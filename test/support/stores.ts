@@ -100,6 +100,7 @@ export function sqliteFile(path) {
 
 /** Runs a statement on a store of either kind, with `@` before the name of each table. */
 export async function query({ server, schema, address }: any, text) {
-  if (server) return (await poolTo(server.url).query(text.replaceAll('@', `${schema}.`))).rows;
-  return sqliteFile(address).prepare(text.replaceAll('@', 'pigeonhole_')).all();
+  if (!server) return sqliteFile(address).prepare(text.replaceAll('@', 'pigeonhole_')).all();
+  const pool = new Pool({ connectionString: server.url }).on('error', () => undefined);
+  return (await pool.query(text.replaceAll('@', `${schema}.`)).finally(() => pool.end())).rows;
 }

@@ -5,9 +5,14 @@ import { copyPackageTo, project, ROOT } from '../support/project';
 
 // Each line under @ts-expect-error in the cases must fail to compile, and every other must compile.
 test.each([false, true])('types hold with experimentalDecorators: %p', (experimentalDecorators) => {
-  const files = ['context.ts', 'keys.ts', 'messages.ts', 'pipelines.ts', 'streams.ts'].map((name) =>
-    join(__dirname, 'cases', name),
-  );
+  const files = [
+    'context.ts',
+    'keyed.ts',
+    'keys.ts',
+    'messages.ts',
+    'pipelines.ts',
+    'streams.ts',
+  ].map((name) => join(__dirname, 'cases', name));
   expect(compileErrors(files, { experimentalDecorators })).toBe('');
 });
 

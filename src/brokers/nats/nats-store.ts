@@ -2,12 +2,12 @@ import type {
   JobRoute,
   NewJob,
   QueueCount,
-  Store,
   Supply,
   SupplyTerms,
   Taker,
-} from '../../core/jobs/store';
-import { OPEN, type StoreSource } from '../../core/jobs/store-source';
+} from '../../core/store/jobs';
+import type { Store } from '../../core/store/store';
+import { OPEN, type StoreSource } from '../../core/store/store-source';
 import type { DeadLetter, Receipt } from '../../core/messages/jobs';
 import { DEFAULT_DEPTH } from '../../wire/limits';
 import { Broker, type BrokerOptions } from './broker';
@@ -37,6 +37,7 @@ class NatsStore implements Store {
   }
 
   check(route: JobRoute): void {
+    if (route.isKeyed) throw notOnNats('the state of keyed controllers');
     if (route.schedule) throw notOnNats('@Schedule');
     checkLimits(route);
   }

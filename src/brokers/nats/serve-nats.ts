@@ -1,7 +1,7 @@
 import { closeTimeout, Deadline, finishesWithin } from '../../core/deadline';
 import { backendOf } from '../../core/dispatch/backend';
 import type { FrontController } from '../../core/dispatch/front-controller';
-import type { Store } from '../../core/jobs/store';
+import type { Store } from '../../core/store/store';
 import { Worker, workLimits } from '../../core/jobs/worker';
 import type { CloseOptions } from '../../core/messages/dispatcher';
 import type { WorkOptions } from '../../core/messages/jobs';

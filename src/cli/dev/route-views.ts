@@ -27,7 +27,7 @@ export function routeView(route: Registration, globalHooks: readonly HooksSource
   const input = jsonSchemaOf(schemas[0], 'input');
   const facts = {
     File: info.file && relative('.', info.file),
-    Scope: info.scope,
+    Scope: info.keyed === undefined ? info.scope : `keyed, as ${info.keyed}`,
     Access: info.internal && 'internal: no client can send it',
     Validation: [
       ...schemas.map((schema) => schema['~standard'].vendor),

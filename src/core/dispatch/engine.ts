@@ -1,7 +1,9 @@
 import { closeTimeout } from '../deadline';
 import { FrontJobs } from '../jobs/front-jobs';
-import { StoreSlot } from '../jobs/store-slot';
-import type { StoreSource } from '../jobs/store-source';
+import { JobChecker } from '../jobs/job-checker';
+import { KeyedScope } from '../keyed/keyed-scope';
+import { StoreSlot } from '../store/store-slot';
+import type { StoreSource } from '../store/store-source';
 import type { CloseOptions } from '../messages/dispatcher';
 import { JobDied, type Jobs } from '../messages/jobs';
 import type { Rooms } from '../messages/rooms';
@@ -59,9 +61,15 @@ export function assemble({ resolve, fallback, onError, store }: EngineOptions): 
     location: store?.location ?? '',
     census: async () => (await slot.store?.census()) ?? [],
   });
+  const checker = new JobChecker({
+    report,
+    inputOf: (id) => table.handlerOf(id)?.input,
+    traceMeta: () => table.observers.map((each) => each.traceMeta?.() ?? {}),
+  });
   const mounts = new Mounts(table, gate, running, {
     lifecycle,
     policies: new PolicyBuilder(),
+    keyed: new KeyedScope({ slot, lifecycle, checker, report }),
     store: slot,
     report,
   });
@@ -98,11 +106,7 @@ export function assemble({ resolve, fallback, onError, store }: EngineOptions): 
     onRoutesChange: (listener) => mounts.onRoutesChange(listener),
     onClose: (listener, hasLastWord) => shutdown.onClose(listener, hasLastWord),
   };
-  const jobs: FrontJobs = new FrontJobs(slot, backend, {
-    report,
-    inputOf: (id) => table.handlerOf(id)?.input,
-    traceMeta: () => table.observers.map((each) => each.traceMeta?.() ?? {}),
-  });
+  const jobs: FrontJobs = new FrontJobs(slot, backend, checker);
   const router: Router = new Router(table, gate, {
     report,
     rooms,

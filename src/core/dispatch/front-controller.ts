@@ -1,5 +1,5 @@
 import { closeTimeout } from '../deadline';
-import { isStoreSource, type StoreSource } from '../jobs/store-source';
+import { isStoreSource, type StoreSource } from '../store/store-source';
 import type { Connection } from '../messages/connection';
 import type { MessageContext, RouteInfo, Session } from '../messages/context';
 import type { ItemOf, ResultOf, Target } from '../messages/definition';
@@ -42,7 +42,7 @@ export interface FrontControllerOptions {
   fallback?: ((payload: unknown, context: MessageContext) => unknown) | undefined;
   /** Receives each unexpected error, as it was thrown. Default: prints it on standard error. */
   onError?: OnError | undefined;
-  /** Where jobs are kept: what `sqliteStore`, `postgresStore` or `natsStore` gives. */
+  /** Where jobs and the state of keyed controllers are kept: what `sqliteStore`, `postgresStore` or `natsStore` gives. */
   store?: StoreSource | undefined;
 }
 

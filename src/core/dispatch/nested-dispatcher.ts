@@ -34,6 +34,7 @@ export function nestedDispatcher(
       signal: options?.signal,
       sender,
       depth: (sender.delivery?.depth ?? 0) + 1,
+      isUnderKey: sender.route.info?.keyed !== undefined || sender.delivery?.isUnderKey,
     };
   };
   const dispatch = (

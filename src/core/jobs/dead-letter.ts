@@ -1,6 +1,6 @@
 import { show } from '../messages/id';
 import type { DeadLetter } from '../messages/jobs';
-import type { Death } from './store';
+import type { Death } from '../store/jobs';
 
 /** Stands for a death whose record is missing or unreadable. */
 export const NO_REASON: Death = {

@@ -1,30 +1,11 @@
 import { onAbort } from '../cancellation';
-import { checkedId, isDefinition } from '../messages/definition';
-import { isMeta } from '../messages/dispatcher';
+import { checkedId } from '../messages/definition';
 import type { Id } from '../messages/id';
 import type { EnqueueOptions, Receipt } from '../messages/jobs';
-import { cancelledError, invalidPayload } from '../messages/refusals';
-import { plainIssues, validatorOf, type Schema, type SchemaResult } from '../messages/schema';
-import { isThenable } from '../messages/thenable';
-import { checkOptions, warnOnce } from '../options';
-import { describeCause } from '../registry/startup-error';
-import type { Report } from '../report';
-import { checkName, newJob } from './new-job';
-import type { StoreSlot } from './store-slot';
-
-const OPTIONS = ['delay', 'group', 'key', 'replace', 'priority', 'transaction', 'meta', 'signal'];
-
-export interface EnqueuerHost {
-  readonly report: Report;
-  /** The schema of the definition with which this id's handler is registered. */
-  inputOf(id: Id): Schema | undefined;
-  /** The meta that carries the active trace. */
-  traceMeta(): Record<string, string>[];
-}
-
-function throwIfRefused({ issues }: SchemaResult): void {
-  if (issues) invalidPayload(plainIssues(issues)).unwrap();
-}
+import { cancelledError } from '../messages/refusals';
+import type { StoreSlot } from '../store/store-slot';
+import type { JobChecker } from './job-checker';
+import { checkName } from './new-job';
 
 function linesOf(id: Id, key: string | undefined, group?: string): unknown[] {
   const lines = [key && JSON.stringify([String(id), key]), group && JSON.stringify(group)].filter(
@@ -40,16 +21,16 @@ function untilAborted<Result>(work: Promise<Result>, signal: AbortSignal): Promi
   });
 }
 
-/** Checks new jobs, and hands them and cancellations to the store in the order in which they were made. */
+/** Hands new jobs and cancellations to the store in the order in which they were made. */
 export class Enqueuer {
   readonly #slot: StoreSlot;
-  readonly #host: EnqueuerHost;
+  readonly #checker: JobChecker;
   /** The changes that wait for a schema which takes its time, by the group or the key whose order they keep. */
   readonly #lastInLine = new Map<unknown, Promise<unknown>>();
 
-  constructor(slot: StoreSlot, host: EnqueuerHost) {
+  constructor(slot: StoreSlot, checker: JobChecker) {
     this.#slot = slot;
-    this.#host = host;
+    this.#checker = checker;
   }
 
   get isIdle(): boolean {
@@ -57,17 +38,10 @@ export class Enqueuer {
   }
 
   async enqueue(target: unknown, payload?: unknown, options?: EnqueueOptions): Promise<Receipt> {
-    const id = checkedId('enqueue', target);
-    checkOptions('enqueue', options, OPTIONS, (problem) =>
-      warnOnce(describeCause(problem), this.#host.report),
-    );
-    const job = newJob(id, payload, { ...options, meta: this.#metaOf(options) });
+    const job = this.#checker.jobOf(target, payload, options);
     const store = (this.#slot.store ?? (await this.#slot.open())).pack(job);
-    const schema = (isDefinition(target) ? target.input : undefined) ?? this.#host.inputOf(id);
-    const result = schema && validatorOf(schema).validate(payload);
-    const checking = isThenable(result) ? Promise.resolve(result).then(throwIfRefused) : undefined;
-    if (result && !checking) throwIfRefused(result as SchemaResult);
-    const { signal, key, group } = job;
+    const checking = this.#checker.checkPayload(target, job);
+    const { id, signal, key, group } = job;
     const handOver = (): Promise<Receipt> =>
       signal?.aborted ? Promise.reject(cancelledError()) : store();
     const storing = this.#inTurn(linesOf(id, key, group), handOver, checking);
@@ -84,16 +58,6 @@ export class Enqueuer {
   /** Resolves once the store has been handed all that was made so far. */
   async handedOver(): Promise<void> {
     await Promise.all(this.#lastInLine.values());
-  }
-
-  #metaOf(options: EnqueueOptions | undefined): Record<string, string> | undefined {
-    if (options?.meta !== undefined && !isMeta(options.meta))
-      throw new TypeError('Each value of meta must be a string.');
-    const meta = Object.assign({}, ...this.#host.traceMeta(), options?.meta) as Record<
-      string,
-      string
-    >;
-    return Object.keys(meta).length > 0 ? meta : undefined;
   }
 
   #inTurn<Result>(

@@ -1,36 +1,22 @@
 import { finishesWithin } from '../deadline';
 import { show } from '../messages/id';
 import type { ContextJobs, DrainOptions, EnqueueOptions, Jobs } from '../messages/jobs';
-import { isMessageError, MessageError } from '../messages/message-error';
 import { dispatcherClosed } from '../messages/refusals';
 import { checkOptions } from '../options';
-import { throttled, type Report } from '../report';
+import { storeFailureHider } from '../store/hidden-failure';
 import { checkSequence } from './dead-letter';
-import { Enqueuer, type EnqueuerHost } from './enqueuer';
+import { Enqueuer } from './enqueuer';
+import type { JobChecker } from './job-checker';
 import { LONGEST_JOB_DELAY } from './new-job';
-import type { Store, SupplyTerms } from './store';
-import type { StoreSlot } from './store-slot';
+import type { SupplyTerms } from '../store/jobs';
+import type { Store } from '../store/store';
+import type { StoreSlot } from '../store/store-slot';
 import { WORK_DEFAULTS, Worker, workLimits, type WorkerHost } from './worker';
 
 /** How long a close waits for the schemas of jobs that are being enqueued. */
 const LAST_CHECK_MILLISECONDS = 1000;
 
 const WORK_OPTIONS = Object.keys(WORK_DEFAULTS);
-
-/** What a handler lets through reaches its caller, who is not to learn where the store is. `onError` is told. */
-function storeFailureHider(report: Report): (error: unknown) => never {
-  const warn = throttled(report);
-  return (error) => {
-    if (!isMessageError(error) || (error.code !== 'UNAVAILABLE' && error.code !== 'TIMEOUT'))
-      throw error;
-    warn('store', () => `A handler cannot use the store. ${error.message}`);
-    const message =
-      error.code === 'TIMEOUT'
-        ? 'The store did not answer, and may or may not have the change'
-        : 'The store is not available';
-    throw new MessageError(error.code, message, undefined, { cause: error });
-  };
-}
 
 /** `front.jobs` and `context.jobs`. */
 export class FrontJobs {
@@ -40,8 +26,8 @@ export class FrontJobs {
   readonly #host: WorkerHost;
   readonly #enqueuer: Enqueuer;
 
-  constructor(slot: StoreSlot, host: WorkerHost, sender: EnqueuerHost) {
-    const enqueuer = (this.#enqueuer = new Enqueuer(slot, sender));
+  constructor(slot: StoreSlot, host: WorkerHost, checker: JobChecker) {
+    const enqueuer = (this.#enqueuer = new Enqueuer(slot, checker));
     const store = (): Promise<Store> => slot.open();
     const shared: Pick<Jobs, keyof ContextJobs> = {
       enqueue: (id: unknown, payload?: unknown, options?: EnqueueOptions) =>
@@ -51,7 +37,10 @@ export class FrontJobs {
     };
     this.#slot = slot;
     this.#host = host;
-    const hide = storeFailureHider(host.report);
+    const hidden = storeFailureHider(host.report);
+    const hide = (error: unknown): never => {
+      throw hidden(error);
+    };
     this.ofContext = {
       enqueue: (...rest) => shared.enqueue(...rest).catch(hide),
       cancel: (id, key) => shared.cancel(id, key).catch(hide),

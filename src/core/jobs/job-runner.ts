@@ -7,9 +7,9 @@ import { isMessageError } from '../messages/message-error';
 import type { MessageResponse } from '../messages/response';
 import type { Awaitable } from '../messages/thenable';
 import type { Registration } from '../registry/registry';
-import type { Runner } from './places';
+import type { Runner, SharePlace } from './places';
 import { Start } from './start';
-import type { Claim, Ending } from './store';
+import type { Claim, Ending } from '../store/jobs';
 import { afterFailure, outOfAttempts, pauseAfter, verdictOn, type RetryRules } from './verdict';
 
 /** How long a cancelled handler gets to end, before its job is taken to be running still. */
@@ -34,6 +34,8 @@ export class JobRunner implements Runner {
   #handlers = new Map<Id, Registration>();
   /** A list, since a set whose members never stay is slow. */
   readonly #signals: Cancellation[] = [];
+  /** The jobs of keyed controllers, which may be waiting for their keys. */
+  readonly #keyed = new Map<Start, Registration>();
   readonly #abandoned = new Cancellation();
 
   constructor(host: RunnerHost, rules: RetryRules & { ackWait: number }) {
@@ -43,6 +45,9 @@ export class JobRunner implements Runner {
 
   follow(registrations: readonly Registration[]): void {
     this.#handlers = new Map(registrations.map((each) => [canonical(each.info.id), each]));
+    // A backlog would go on running the code from before a reload.
+    for (const [start, handler] of this.#keyed)
+      if (handler !== this.#handlers.get(canonical(handler.info.id))) start.giveBack();
   }
 
   /** Whether this is the signal of a job that runs here, or of the listeners of its death. */
@@ -56,12 +61,17 @@ export class JobRunner implements Runner {
     for (const signal of [...this.#signals]) signal.abort();
   }
 
+  /** Gives back the jobs that still wait for a key, which another worker can run as well. */
+  giveBackWaiting(): void {
+    for (const start of this.#keyed.keys()) start.giveBack();
+  }
+
   mustRunAlone({ id, history, death }: Claim): boolean {
     const { maxAttempts } = this.#rulesOf(this.#handlers.get(canonical(id)));
     return !death && verdictOn(history, maxAttempts) === 'alone';
   }
 
-  async run(claim: Claim, isAlone: boolean): Promise<Ending> {
+  async run(claim: Claim, isAlone: boolean, sharePlace: SharePlace): Promise<Ending> {
     const { history, death } = claim;
     if (death) return { kind: 'dead', history, death };
     const mayStart = !isAlone || (await claim.presumeCrash());
@@ -74,18 +84,24 @@ export class JobRunner implements Runner {
       return outOfAttempts(history, rules.maxAttempts);
     const opened = claim.open();
     if (isMessageError(opened)) return afterFailure(history, opened, isAlone, rules);
-    const start = new Start(claim, opened);
+    // A rate counts a job from its claim, so one that is under a rate must not pile up here.
+    const start = new Start(claim, opened, handler.job?.rate ? undefined : sharePlace);
+    if (handler.keyed) this.#keyed.set(start, handler);
     this.#signals.push(start.signal);
     const response = await this.#host.dispatch(claim.id, opened.payload, start, true);
+    // Whatever of a keyed job is left after its answer cannot count, and must not wait for the key or hold up others.
+    if (handler.keyed && this.#keyed.delete(start)) start.signal.abort();
     const isLingering =
       start.late !== undefined && !(await this.#outwait(start.late, start.signal));
     this.#signals.splice(this.#signals.indexOf(start.signal), 1);
-    if (response.ok) return { kind: 'done', history, value: response.value };
-    if (start.heldBack && !this.#abandoned.aborted) {
-      const { retryAfter: pause = pauseAfter(1, rules), isForAll } = start.heldBack;
+    // A hook may have made a success of the answer to a keyed job that never had its commit.
+    const heldBack = !response.ok || handler.keyed ? start.heldBack : undefined;
+    if (heldBack && !this.#abandoned.aborted) {
+      const { retryAfter: pause = pauseAfter(1, rules), isForAll } = heldBack;
       return { kind: 'returned', history, pause, rest: isForAll ? pause : 0 };
     }
-    if (this.#abandoned.aborted)
+    if (response.ok && !heldBack) return { kind: 'done', history, value: response.value };
+    if (response.ok || this.#abandoned.aborted)
       return { kind: 'returned', history, pause: isLingering ? this.#rules.ackWait : 0, rest: 0 };
     // A close refuses what a handler sends through the front controller, and a reload ends its stream.
     const wasDisturbed = !this.#host.isOpen || handler !== this.#handlers.get(canonical(claim.id));

@@ -1,6 +1,6 @@
 import { show, type Id } from '../messages/id';
 import type { EnqueueOptions } from '../messages/jobs';
-import type { NewJob } from './store';
+import type { NewJob } from '../store/jobs';
 
 /** Ten years. */
 export const LONGEST_JOB_DELAY = 3650 * 24 * 3600 * 1000;

@@ -1,6 +1,7 @@
 import { Line } from '../line';
 import type { DeadLetter } from '../messages/jobs';
-import type { Claim, Ending, Taker } from './store';
+import type { Claim, Ending, Taker } from '../store/jobs';
+import { SharedPlaces, type Share } from './shared-places';
 
 /** How long a job waits for a place here, before it goes back for a worker that has one. */
 const HOLD_MILLISECONDS = 50;
@@ -11,10 +12,13 @@ const FIRST_PATIENCE = 1000;
 /** A worker that could not run a job alone leaves its id to the others for so long. */
 const SUSPECT_REST = 500;
 
+/** For a job that needs this key. Gives what it is to wait for, or the pause with which it is to go back. */
+export type SharePlace = (key: string) => Promise<void> | number | undefined;
+
 export interface Runner {
   mustRunAlone(claim: Claim): boolean;
   /** Resolves once the handler has ended. Never rejects. */
-  run(claim: Claim, isAlone: boolean): Promise<Ending>;
+  run(claim: Claim, isAlone: boolean, sharePlace: SharePlace): Promise<Ending>;
   announce(letter: DeadLetter): Promise<unknown>;
 }
 
@@ -23,6 +27,8 @@ interface Task {
   readonly isAlone: boolean;
   /** Set once it has had to wait. */
   leavesAt: number;
+  /** Set if it shares its place with the other jobs for a key. */
+  share: Share | undefined;
 }
 
 /** Starts a worker's jobs as far as its `concurrency` allows, and gives back those that wait too long. */
@@ -31,6 +37,8 @@ export class Places implements Taker {
   readonly #runner: Runner;
   readonly #onRoom: () => void;
   readonly #waiting = new Line<Task>();
+  readonly #shared = new SharedPlaces();
+  /** The places that are taken. */
   #running = 0;
   #isTakenAlone = false;
   /** Jobs that wait to run alone, or do. */
@@ -58,7 +66,12 @@ export class Places implements Taker {
   }
 
   take(claim: Claim): void {
-    const task = { claim, isAlone: this.#runner.mustRunAlone(claim), leavesAt: Infinity };
+    const task = {
+      claim,
+      isAlone: this.#runner.mustRunAlone(claim),
+      leavesAt: Infinity,
+      share: undefined,
+    };
     this.#inHand++;
     if (task.isAlone) this.#suspects++;
     if (this.#isStopped || claim.isStale) return this.#giveBack(task);
@@ -91,20 +104,33 @@ export class Places implements Taker {
     return this.#isStopped || claim.isStale || (claim.isReturnable && performance.now() > leavesAt);
   }
 
-  async #start({ claim, isAlone }: Task): Promise<void> {
+  async #start(task: Task): Promise<void> {
+    const { claim, isAlone } = task;
     this.#running++;
     if (isAlone) [this.#isTakenAlone, this.#patience] = [true, FIRST_PATIENCE];
-    const recorded = this.#record(claim, await this.#runner.run(claim, isAlone));
+    const ending = await this.#runner.run(claim, isAlone, (key) => this.#share(task, key));
+    const recorded = this.#record(claim, ending);
     if (isAlone) {
       // Until then, a crash of the next job would be taken for its own.
       await recorded;
       this.#isTakenAlone = false;
       this.#suspects--;
     }
-    this.#running--;
+    if (!task.share || task.share.leave()) this.#running--;
     this.#proceed();
     await recorded;
     this.#release();
+  }
+
+  #share(task: Task, key: string): ReturnType<SharePlace> {
+    const share = this.#shared.join(key, task.claim.priority ?? 0);
+    if (typeof share === 'number') return share;
+    task.share = share;
+    if (!share.turn) return undefined;
+    this.#running--;
+    // Not from inside this job's start, or a backlog would nest ever deeper.
+    queueMicrotask(() => this.#proceed());
+    return share.turn;
   }
 
   /** It looks at the time too, since handlers that never yield keep the timer from firing. */

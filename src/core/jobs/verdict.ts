@@ -1,6 +1,6 @@
 import { show } from '../messages/id';
 import type { BuiltInCode, MessageError } from '../messages/message-error';
-import type { Ending, Fault, History } from './store';
+import type { Ending, Fault, History } from '../store/jobs';
 
 // A job pays only for its own failures. These functions say which those are, on every store.
 

@@ -7,7 +7,8 @@ import type { Registration } from '../registry/registry';
 import type { Report } from '../report';
 import { JobRunner, type RunnerHost } from './job-runner';
 import { Places } from './places';
-import type { Store, Supply, SupplyTerms } from './store';
+import { jobRouteOf, type Supply, type SupplyTerms } from '../store/jobs';
+import type { Store } from '../store/store';
 
 export type WorkLimits = { [Name in keyof WorkOptions]-?: number };
 
@@ -108,9 +109,7 @@ export class Worker implements JobWorker {
     if (this.#isClosing) return;
     const handlers = this.#host.registrations().filter(({ info }) => !info.listener);
     this.#runner.follow(handlers);
-    await this.#supply?.follow(
-      handlers.map(({ info: { id }, job, schedule }) => ({ id, job, schedule })),
-    );
+    await this.#supply?.follow(handlers.map(jobRouteOf));
   }
 
   async #drain(): Promise<void> {
@@ -118,6 +117,7 @@ export class Worker implements JobWorker {
     await this.#starting?.catch(() => undefined);
     const stopped = this.#supply?.stop();
     this.#places.stop();
+    this.#runner.giveBackWaiting();
     const drained = Promise.resolve(stopped).then(() => this.#places.idle());
     if (!(await this.#deadline.isMetBy(drained)))
       await finishesWithin(drained, LAST_WORD_MILLISECONDS);

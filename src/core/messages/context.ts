@@ -22,6 +22,8 @@ export interface RouteInfo {
   readonly stream?: true;
   /** Present where no client of a socket can reach it. */
   readonly internal?: true;
+  /** The name of a keyed controller's state. Its `scope` is then `'request'`. */
+  readonly keyed?: string;
   /** The name that the controller is mounted under, if it is. */
   readonly plugin?: string;
 }
@@ -71,6 +73,8 @@ interface Additions {
   readonly jobs: ContextJobs;
   /** Set in a queued message. */
   readonly job: JobInfo | undefined;
+  /** In a keyed controller's handler: deletes the state of its key, if the message succeeds. */
+  readonly forget: () => void;
 }
 
 /**

@@ -1,3 +1,4 @@
+import { isConnectionEvent } from '../messages/connection';
 import { expectedError, type MessageError } from '../messages/message-error';
 import type { MessageResponse } from '../messages/response';
 import type { Attempt } from './policy';
@@ -11,6 +12,15 @@ export function isTimeout(error: unknown): boolean {
 
 export function timeoutError(): MessageError {
   return expectedError('TIMEOUT', 'The handler ran out of time');
+}
+
+const MOST_WAITING = 10_000;
+
+/** For a message that would have to wait for a key behind so many others. */
+export function refusalOfFullLine(waiting: number, attempt: Attempt): MessageError | undefined {
+  if (waiting < MOST_WAITING || isConnectionEvent(attempt.context.id)) return undefined;
+  const problem = `${MOST_WAITING} messages are already waiting for their turn at this key`;
+  return expectedError('OVERLOADED', problem, { limit: MOST_WAITING });
 }
 
 /** Whoever catches a timeout stops the attempt, since cockatiel's own cannot. */

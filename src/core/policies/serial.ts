@@ -1,11 +1,10 @@
 import { entry } from '../entry';
-import { isConnectionEvent } from '../messages/connection';
 import { show } from '../messages/id';
-import { expectedError } from '../messages/message-error';
 import { failure } from '../messages/response';
 import { isThenable } from '../messages/thenable';
 import type { ClassOrMethodDecorator } from '../registry/both-modes';
 import type { PolicyRecord } from '../registry/declaration';
+import { refusalOfFullLine } from './failures';
 import { Claim, KeyLock } from './key-lock';
 import {
   keyOf,
@@ -14,8 +13,6 @@ import {
   type UnusableKeyFunction,
 } from './keys';
 import { policyDecorator, type Attempt, type Call } from './policy';
-
-const MOST_WAITING = 10_000;
 
 export interface SerialRecord extends PolicyRecord {
   readonly kind: 'serial';
@@ -86,10 +83,8 @@ export function withSerial(
 function inTurn(lock: KeyLock, attempt: Attempt, next: Call): unknown {
   const claim = new Claim(attempt);
   if (lock.take(claim)) return holding(lock, claim, next);
-  if (lock.waiting >= MOST_WAITING && !isConnectionEvent(attempt.context.id)) {
-    const problem = `${MOST_WAITING} messages are already waiting for their turn at this key`;
-    return attempt.turnAway(expectedError('OVERLOADED', problem, { limit: MOST_WAITING }));
-  }
+  const refusal = refusalOfFullLine(lock.waiting, attempt);
+  if (refusal) return attempt.turnAway(refusal);
   const turn = lock.wait(claim);
   attempt.stopping.listen(() => lock.withdraw(claim));
   const leaveLine = attempt.enterLine();

@@ -1,5 +1,5 @@
 import type {} from 'reflect-metadata';
-import type { Scope } from '../messages/context';
+import type { Context, Scope } from '../messages/context';
 
 // Each load of reflect-metadata replaces the one before and is kept for ever, so a plugin's own
 // copy must not load it again.
@@ -38,6 +38,13 @@ export interface ScheduleRecord {
   readonly zone: string;
 }
 
+export interface KeyedRecord<Payload = unknown> {
+  /** Names the state in the store, so that the class may be renamed. */
+  readonly name: string;
+  /** Says whose state a message is for. It runs after the before hooks. Without a key the message fails. */
+  key(this: void, payload: Payload, context: Context<Payload>): string | number | undefined;
+}
+
 /** What the decorators of one class or one method said, top to bottom as written. */
 export interface Annotations {
   routes: { target: unknown; listener: boolean; order: number }[];
@@ -58,6 +65,10 @@ export interface Declaration {
   name: string | undefined;
   /** Set by `@MessageType` alone. */
   scope: Scope | undefined;
+  /** Set for the keyed scope, whose instances live as those of `'request'` do. */
+  keyed?: KeyedRecord | undefined;
+  /** The names of its `@Stored` fields. */
+  stored?: string[] | undefined;
   own: Annotations;
   members: Map<string | symbol, Annotations>;
 }
@@ -127,7 +138,10 @@ export function replacedBy(type: object, exportedAs?: string): object | undefine
 export function recordReplacement(type: object, original: object): void {
   const marked = lineageOf(original).findLast(({ scope }) => scope);
   if (!marked) return;
-  (writtenOn(type) ?? declarationOn(type)).scope = marked.scope;
+  Object.assign(writtenOn(type) ?? declarationOn(type), {
+    scope: marked.scope,
+    keyed: marked.keyed,
+  });
   // Routes and problems go by the class's name.
   if ((type as { name: string }).name === '')
     Reflect.defineProperty(type, 'name', { value: marked.name });

@@ -13,8 +13,9 @@ import {
   type HandlerDecorator,
 } from './both-modes';
 import { optionMistakes } from './checks';
-import type { Mistake } from './declaration';
+import type { KeyedRecord, Mistake } from './declaration';
 import type { Hooks, HooksSource } from './hooks';
+import { keyedOptionMistakes } from './keyed';
 
 const SCOPES: readonly unknown[] = ['singleton', 'request', 'session'] satisfies Scope[];
 
@@ -28,15 +29,16 @@ type Handler<T, Result> = T extends MessageDefinition
  * Examples:
  * - `@MessageType export class Accounts {}`
  * - `@MessageType({ scope: 'request' }) export class Uploads {}`
+ * - `@MessageType({ scope: 'keyed', name: 'table', key: (move: Move) => move.table }) export class Table {}`
  */
 export function MessageType(type: AnyClass, context?: { kind: 'class' }): void;
-export function MessageType(options?: {
-  scope?: Scope;
-}): (type: AnyClass, context?: { kind: 'class' }) => void;
+export function MessageType<Payload>(
+  options?: { scope?: Scope } | ({ scope: 'keyed' } & KeyedRecord<Payload>),
+): (type: AnyClass, context?: { kind: 'class' }) => void;
 export function MessageType(first?: unknown, second?: unknown, third?: unknown): unknown {
   const isBare = typeof first === 'function' || (second ?? third) !== undefined;
   const options = isBare ? {} : (first ?? {});
-  const { scope = 'singleton' } = options as { scope?: Scope };
+  const { scope = 'singleton' } = options as { scope?: Scope | 'keyed' };
   const decorate = (target: unknown, context?: unknown): void => {
     const { declaration, member } = siteOf(target, context);
     const { mistakes } = declaration.own;
@@ -47,13 +49,18 @@ export function MessageType(first?: unknown, second?: unknown, third?: unknown):
       });
       return;
     }
+    if (scope === 'keyed') {
+      const { name, key } = options as KeyedRecord;
+      Object.assign(declaration, { scope: 'request', keyed: { name, key } });
+      return void mistakes.push(...keyedOptionMistakes(options as KeyedRecord));
+    }
     declaration.scope = scope;
     if (typeof options === 'object')
       mistakes.push(...optionMistakes('@MessageType', options, ['scope']));
     if (typeof options !== 'object' || !SCOPES.includes(scope)) {
       mistakes.push({
         message: `@MessageType got ${show(typeof options === 'object' ? scope : options)}.`,
-        remedy: "Give it nothing, or { scope } with 'singleton', 'request' or 'session'.",
+        remedy: "Give it nothing, or { scope } with 'singleton', 'request', 'session' or 'keyed'.",
       });
     }
   };

@@ -18,6 +18,7 @@ import {
 } from './declaration';
 import { record, type Findings } from './findings';
 import type { Class, HooksSource } from './hooks';
+import { KEYED_STREAM, keyedIn, type Keyed } from './keyed';
 import { describePlace, type Place, type StartupProblem } from './startup-error';
 
 export type Rule = (payload: unknown) => Awaitable<unknown>;
@@ -45,6 +46,7 @@ export interface Registration {
   policies: PolicyRecord[];
   job: JobRecord | undefined;
   schedule: ScheduleRecord | undefined;
+  keyed: Keyed | undefined;
 }
 
 export interface Registry extends Findings {
@@ -126,7 +128,9 @@ function readController(value: unknown, plugin: string | undefined, registry: Re
 
   const lineage = lineageOf(type);
   const shared = lineage.map((declaration) => declaration.own).reduce(combine);
-  record(registry, place, mistakesIn(shared));
+  const classMistakes = mistakesIn(shared);
+  const keyed = keyedIn(own, lineage, classMistakes);
+  record(registry, place, classMistakes);
 
   const { scope } = own;
   membersOf(lineage).forEach((annotations, member) => {
@@ -146,6 +150,11 @@ function readController(value: unknown, plugin: string | undefined, registry: Re
         remedy: 'Move the work to a @MessageId, and have the listener enqueue it.',
       });
     }
+    if (
+      keyed &&
+      (isGenerator(type, member) || annotations.routes.some(({ target }) => isStream(target)))
+    )
+      mistakes.push(KEYED_STREAM);
     if (mistakes.length > 0) record(registry, { ...place, method }, mistakes);
 
     const validators = joined(shared.validators, annotations.validators);
@@ -156,9 +165,9 @@ function readController(value: unknown, plugin: string | undefined, registry: Re
       const definition = isDefinition(target) ? target : undefined;
       const info: Writable<RouteInfo> = { id, controller, method, scope, file };
       if (listener) info.listener = true;
-      else if ((definition && 'item' in definition) || isGenerator(type, member))
-        info.stream = true;
+      else if (isStream(target) || isGenerator(type, member)) info.stream = true;
       if (shared.isInternal || annotations.isInternal || isOwnEvent(id)) info.internal = true;
+      if (keyed) info.keyed = keyed.name;
       if (plugin !== undefined) info.plugin = plugin;
       const checks = definition?.input ? [definition.input, ...validators] : validators;
       registry.registrations.push({
@@ -176,6 +185,7 @@ function readController(value: unknown, plugin: string | undefined, registry: Re
         policies,
         job: annotations.job,
         schedule: annotations.schedule,
+        keyed,
       });
     }
   });
@@ -192,6 +202,10 @@ function membersOf(lineage: Declaration[]): Map<string | symbol, Annotations> {
     }
   }
   return members;
+}
+
+function isStream(target: unknown): boolean {
+  return isDefinition(target) && 'item' in target;
 }
 
 function isGenerator(type: Class, member: string | symbol): boolean {

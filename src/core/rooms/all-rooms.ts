@@ -6,6 +6,12 @@ import { checkCallOptions } from '../options';
 import type { Report } from '../report';
 import type { LocalRooms, RoomHost } from './local-rooms';
 
+export function exceptedIds(options: NotifyOptions | undefined): string[] {
+  return [options?.except ?? []]
+    .flat()
+    .flatMap((each) => (typeof each === 'object' ? each.id : (each ?? [])));
+}
+
 /** `front.rooms`: each verb reaches the members on this machine and on the others. */
 export function roomsOver(local: LocalRooms, report: Report): Rooms {
   const everywhere = async <T>(room: string, ask: (host: RoomHost) => Promise<T>): Promise<T[]> => {
@@ -20,9 +26,7 @@ export function roomsOver(local: LocalRooms, report: Report): Rooms {
   ): void => {
     checkCallOptions('rooms.notify', options, ['except'], report);
     const id = checkedId('notify', target);
-    const except = [options?.except ?? []]
-      .flat()
-      .flatMap((each) => (typeof each === 'object' ? each.id : (each ?? [])));
+    const except = exceptedIds(options);
     checkRoom(room);
     try {
       local.notify(room, id, payload, except);

@@ -11,6 +11,9 @@ export type Resolve = (
 
 export type Instance = Record<string | symbol, ((...parameters: unknown[]) => unknown) | undefined>;
 
+/** Runs between an instance's making and its `onInit`. */
+type Prepare = (instance: Instance) => void;
+
 // Where a runtime lacks these symbols, compilers fall back on the same keys.
 const ASYNC_DISPOSE: symbol = Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose');
 const DISPOSE: symbol = Symbol.dispose ?? Symbol.for('Symbol.dispose');
@@ -30,10 +33,12 @@ export class Lifecycle {
   }
 
   /** An instance whose `onInit` has run. If that fails, the instance is disposed first. */
-  make(type: Class, context?: MessageContext): Instance | Promise<Instance> {
-    if (this.#resolve) return this.#makeWith(this.#resolve, type, context);
+  make(type: Class, context?: MessageContext, prepare?: Prepare): Instance | Promise<Instance> {
+    if (this.#resolve) return this.#makeWith(this.#resolve, type, context, prepare);
     const instance = new type() as Instance;
-    return instance.onInit === undefined ? instance : this.#initialise(instance, context);
+    return (instance.onInit ?? prepare) === undefined
+      ? instance
+      : this.#initialise(instance, context, prepare);
   }
 
   /** Never throws or rejects: a failure is reported. */
@@ -54,16 +59,26 @@ export class Lifecycle {
     return this.dispose(instance, context)?.then(rethrow) ?? rethrow();
   }
 
-  #makeWith(resolve: Resolve, type: Class, context?: MessageContext): Instance | Promise<Instance> {
+  #makeWith(
+    resolve: Resolve,
+    type: Class,
+    context?: MessageContext,
+    prepare?: Prepare,
+  ): Instance | Promise<Instance> {
     const made = resolve(type as Parameters<Resolve>[0], context);
     return isThenable(made)
-      ? this.#whenResolved(made, type, context)
-      : this.#initialise(checked(made, type), context);
+      ? this.#whenResolved(made, type, context, prepare)
+      : this.#initialise(checked(made, type), context, prepare);
   }
 
-  #initialise(instance: Instance, context?: MessageContext): Instance | Promise<Instance> {
+  #initialise(
+    instance: Instance,
+    context?: MessageContext,
+    prepare?: Prepare,
+  ): Instance | Promise<Instance> {
     let ready: unknown;
     try {
+      prepare?.(instance);
       ready = instance.onInit?.();
     } catch (error) {
       return this.abandon(instance, error, context);
@@ -71,8 +86,13 @@ export class Lifecycle {
     return isThenable(ready) ? this.#whenReady(ready, instance, context) : instance;
   }
 
-  async #whenResolved(made: unknown, type: Class, context?: MessageContext): Promise<Instance> {
-    return this.#initialise(checked(await made, type), context);
+  async #whenResolved(
+    made: unknown,
+    type: Class,
+    context?: MessageContext,
+    prepare?: Prepare,
+  ): Promise<Instance> {
+    return this.#initialise(checked(await made, type), context, prepare);
   }
 
   #reportFailure(done: unknown, context?: MessageContext): Promise<unknown> | undefined {

@@ -2,8 +2,10 @@ import type { Client, ClientConfig, Pool, PoolClient, QueryConfig, QueryResult }
 import { finishesWithin } from '../../core/deadline';
 import { show } from '../../core/messages/id';
 import { expectedError } from '../../core/messages/message-error';
+import { describeCause } from '../../core/registry/startup-error';
 import {
   Contended,
+  HoldLost,
   read,
   resultsOf,
   type Database,
@@ -34,6 +36,8 @@ const SETTINGS = [
 ]
   .map((name) => `set_config('${name}', 'off', true)`)
   .join(', ');
+
+const NO_SYNC = `set_config('synchronous_commit', 'off', true)`;
 
 const [INT8, INT4, NUMERIC] = [20, 23, 1700];
 
@@ -142,7 +146,14 @@ export class PostgresDatabase implements Database {
   }
 
   /** A transaction of the user's keeps its own settings. */
-  #opening({ within, isReading, isExclusive, isImpatient, wakesWorkers }: Terms): string[] {
+  #opening({
+    within,
+    isReading,
+    isExclusive,
+    isImpatient,
+    isFleeting,
+    wakesWorkers,
+  }: Terms): string[] {
     const schema = literal(this.#target.schema);
     const patience = LOCK_MILLISECONDS[isImpatient ? 'impatient' : 'patient'];
     return [
@@ -150,7 +161,8 @@ export class PostgresDatabase implements Database {
       within && 'SAVEPOINT pigeonhole',
       within && 'RELEASE pigeonhole',
       !within && !isReading && 'SET TRANSACTION ISOLATION LEVEL READ COMMITTED',
-      !within && `SELECT ${SETTINGS}, set_config('lock_timeout', '${patience}', true)`,
+      !within &&
+        `SELECT ${SETTINGS}, set_config('lock_timeout', '${patience}', true)${isFleeting ? `, ${NO_SYNC}` : ''}`,
       isExclusive && `SELECT pg_advisory_xact_lock(${LOCK_CLASS}, hashtext(${schema}))`,
       wakesWorkers && `SELECT pg_notify(${schema}, '')`,
     ].filter((each) => typeof each === 'string');
@@ -176,6 +188,7 @@ export class PostgresDatabase implements Database {
     } catch (cause) {
       isBroken = !isRefusal(cause);
       if (isImpatient && isContention(cause)) throw new Contended();
+      if (HoldLost.isToldBy(describeCause(cause))) throw new HoldLost();
       throw postgresFailure(location, cause, client !== undefined && isBroken && !isReading);
     } finally {
       if (!isBroken) client?.off('error', ignore);

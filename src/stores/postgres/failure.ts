@@ -29,8 +29,9 @@ export function isRefusal(cause: unknown): boolean {
   );
 }
 
+/** A lock, a deadlock, or a unique key that another transaction took first. */
 export function isContention(cause: unknown): boolean {
-  return ['55P03', '40P01'].includes((cause as { code?: string }).code ?? '');
+  return ['55P03', '40P01', '23505'].includes((cause as { code?: string }).code ?? '');
 }
 
 /** With `mayHaveCommitted`, the connection failed after a write was sent. */

@@ -1,6 +1,6 @@
 import type { Pool } from 'pg';
-import type { Store } from '../../core/jobs/store';
-import { OPEN, type StoreSource } from '../../core/jobs/store-source';
+import type { Store } from '../../core/store/store';
+import { OPEN, type StoreSource } from '../../core/store/store-source';
 import { show } from '../../core/messages/id';
 import { checkOptions } from '../../core/options';
 import { migrate } from '../sql/migrate';
@@ -46,7 +46,7 @@ function poolOf(url: string): Pool {
 }
 
 /**
- * Keeps jobs in Postgres, which many machines may share. A pool that you give stays open.
+ * Keeps jobs and state in Postgres, which many machines may share. A pool that you give stays open.
  *
  * @example
  * const front = await FrontController.create({ controllers, store: postgresStore(url) });

@@ -1,13 +1,16 @@
+import type { Id } from '../../core/messages/id';
 import type { Receipt } from '../../core/messages/jobs';
+import type { NewJob } from '../../core/store/jobs';
 import type { Results } from './database';
-import { sql, type Sql } from './statement';
+import { bodyOf, tokenOf } from './job-row';
+import { forAny, sql, type Sql } from './statement';
 import {
   expireNames,
   findNamed,
-  findWaiting,
+  findRevocable,
   insertJobs,
   nameOf,
-  removeWaiting,
+  removeRevocable,
   supersede,
   type Named,
   type NewRow,
@@ -23,6 +26,58 @@ export function subjectOf(change: Change): Named {
   return 'add' in change ? change.add : change.cancel;
 }
 
+export function enqueuing(job: NewJob): { readonly add: NewRow } {
+  const { id, key, group, priority = 0, delay, replace: replaces = false } = job;
+  const [name, lane] = [key && tokenOf(key), group && tokenOf(group)];
+  return { add: { id: tokenOf(id), name, lane, priority, delay, body: bodyOf(job), replaces } };
+}
+
+export function cancelling(id: Id, key: string): Change {
+  return { cancel: { id: tokenOf(id), name: tokenOf(key) } };
+}
+
+/** What some changes come to, in a form that names each key once in a statement. */
+interface NetEffect {
+  readonly remove: Sql | undefined;
+  /** These take their keys from the jobs that stay. */
+  readonly free: (Sql | undefined)[];
+  readonly added: NewRow[];
+  /** Those of `added` that are stored only if their key is free. */
+  readonly unique: NewRow[];
+}
+
+function netEffectOf(changes: readonly Change[], now: Sql, keep: number): NetEffect {
+  const [removed, replaced] = [new Map<string, Named>(), new Map<string, Named>()];
+  const rows = new Map<unknown, NewRow>();
+  for (const change of changes) {
+    const subject = subjectOf(change);
+    const [name, row] = [nameOf(subject), 'add' in change ? change.add : undefined];
+    if (!row || row.replaces) {
+      removed.set(name, subject);
+      rows.delete(name);
+    }
+    if (row?.replaces) replaced.set(name, row);
+    if (row && !rows.has(name)) rows.set(row.name === undefined ? change : name, row);
+  }
+  const added = [...rows.values()];
+  const unique = added.filter(({ name, replaces }) => name !== undefined && !replaces);
+  const free = [
+    forAny([...replaced.values()], supersede),
+    forAny(unique, (names) => expireNames(names, sql`${now} - ${keep}`)),
+  ];
+  return { remove: forAny([...removed.values()], removeRevocable), free, added, unique };
+}
+
+/** Makes all these changes as if in their order, or fails its transaction. It tells no results. */
+export function allOrNothing(
+  changes: readonly Change[],
+  now: Sql,
+  keep: number,
+): (Sql | undefined)[] {
+  const { remove, free, added } = netEffectOf(changes, now, keep);
+  return [remove, ...free, forAny(added, (rows) => insertJobs(rows, now, true))];
+}
+
 /** Enqueues and cancellations as statements of one transaction. No two of them may have one id and key. */
 export class ChangeSet {
   readonly statements: readonly (Sql | undefined)[];
@@ -34,27 +89,15 @@ export class ChangeSet {
   readonly #findMissed: Sql | undefined;
 
   constructor(changes: readonly Change[], now: Sql, keep: number) {
-    const forAny = <Row>(rows: Row[], statement: (rows: Row[]) => Sql): Sql | undefined =>
-      rows.length > 0 ? statement(rows) : undefined;
-    const added = changes.flatMap((change) => ('add' in change ? change.add : []));
-    const unique = added.filter(({ name, replaces }) => name !== undefined && !replaces);
-    const removed = changes
-      .filter((change) => 'cancel' in change || change.add.replaces)
-      .map(subjectOf);
+    const { remove, free, added, unique } = netEffectOf(changes, now, keep);
+    const cancelled = changes.flatMap((change) => ('cancel' in change ? change.cancel : []));
     this.#changes = changes;
     this.statements = [
-      (this.#remove = forAny(removed, removeWaiting)),
-      forAny(
-        added.filter(({ replaces }) => replaces),
-        supersede,
-      ),
-      forAny(unique, (rows) => expireNames(rows, sql`${now} - ${keep}`)),
-      (this.#insert = forAny(added, (rows) => insertJobs(rows, now))),
+      (this.#remove = remove),
+      ...free,
+      (this.#insert = forAny(added, (rows) => insertJobs(rows, now, false))),
       (this.#find = forAny(unique, findNamed)),
-      (this.#findMissed = forAny(
-        changes.flatMap((change) => ('cancel' in change ? change.cancel : [])),
-        findWaiting,
-      )),
+      (this.#findMissed = forAny(cancelled, findRevocable)),
     ];
   }
 

@@ -12,12 +12,22 @@ export interface Terms {
   readonly wakesWorkers?: boolean;
   /** Whether it should fail with `Contended` rather than wait for a row that another has locked. */
   readonly isImpatient?: boolean;
+  /** Whether it does no harm if the database forgets it in a crash. Its commit then waits for no disk. */
+  readonly isFleeting?: boolean;
   /** A transaction of the user's, to run in. */
   readonly within?: object | undefined;
 }
 
-/** An impatient transaction has met a lock, and has changed nothing. */
+/** An impatient transaction has met a lock, or a key that another has just taken, and has changed nothing. */
 export class Contended extends Error {}
+
+/** A guard has found that a key or a job is no longer held, and its transaction has changed nothing. */
+export class HoldLost extends Error {
+  /** Both databases name the constraint that a guard breaks. */
+  static isToldBy(problem: string): boolean {
+    return problem.includes('pigeonhole_hold_is_lost');
+  }
+}
 
 /**
  * SQLite or Postgres. A transaction is a list of statements that is known ahead, so no lock is

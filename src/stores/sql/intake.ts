@@ -11,7 +11,8 @@ const MOST_GATHERED_CHARACTERS = 4 * 1024 * 1024;
 
 const IMPATIENT: Terms = { isImpatient: true };
 
-interface IntakeTerms {
+/** What it takes to store a job, here or in a keyed message's commit. */
+export interface IntakeTerms {
   readonly clock: JobClock;
   readonly keep: number;
   onStored(): void;

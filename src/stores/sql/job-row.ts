@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
 import { deadLetter, NO_REASON } from '../../core/jobs/dead-letter';
-import type { Death, Fault } from '../../core/jobs/store';
+import type { Death, Fault } from '../../core/store/jobs';
 import { isMeta } from '../../core/messages/dispatcher';
 import { isId, type Id } from '../../core/messages/id';
 import type { DeadLetter } from '../../core/messages/jobs';
 import { expectedError, isMessageError, MessageError } from '../../core/messages/message-error';
 import { describeCause } from '../../core/registry/startup-error';
-import { fromStored, toStored, UnstorableValue } from './stored-value';
+import { fieldsToStored, fromStored, toStored, UnstorableValue } from './stored-value';
 
 /** The most characters in a job's body, or in its result. */
 export const MOST_STORED = 4 * 1024 * 1024;
@@ -43,7 +43,7 @@ export function bodyOf({ id, payload, meta, key, group }: Body): string {
   );
   let body: string;
   try {
-    body = `{${fields.map(([name, value]) => `"${name}":${toStored(value, name)}`).join(',')}}`;
+    body = fieldsToStored(fields);
   } catch (cause) {
     throw new MessageError('INVALID_PAYLOAD', describeCause(cause), undefined, { cause });
   }

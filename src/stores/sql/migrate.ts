@@ -1,10 +1,11 @@
 import { read, type Database } from './database';
 import { JOBS_MIGRATION } from './migrations/1-jobs';
+import { KEYED_MIGRATION } from './migrations/2-keyed';
 import { either, Sql, sql } from './statement';
 import { VERSIONS } from './tables';
 
 /** A store's version is how many of these it has had. One that is released never changes. */
-const MIGRATIONS: readonly (readonly Sql[])[] = [JOBS_MIGRATION];
+const MIGRATIONS: readonly (readonly Sql[])[] = [JOBS_MIGRATION, KEYED_MIGRATION];
 
 const VERSIONS_NAME = new Sql((dialect) => dialect.value(dialect.table('versions')));
 

@@ -8,20 +8,22 @@ import {
   type JobRoute,
   type NewJob,
   type QueueCount,
-  type Store,
   type Supply,
   type SupplyTerms,
   type Taker,
-} from '../../core/jobs/store';
+} from '../../core/store/jobs';
+import type { Store } from '../../core/store/store';
 import type { Id } from '../../core/messages/id';
 import type { DeadLetter, JobStatus, Receipt } from '../../core/messages/jobs';
 import { isMessageError } from '../../core/messages/message-error';
 import type { Report } from '../../core/report';
+import { cancelling, enqueuing } from './changes';
 import { JobClock } from './clock';
 import { timesOf } from './cron';
 import { read, type Database } from './database';
 import { Intake } from './intake';
-import { bodyOf, letterIn, openBody, outcomeIn, textOf, tokenOf } from './job-row';
+import { letterIn, openBody, outcomeIn, textOf } from './job-row';
+import { SqlStates } from './keyed/sql-states';
 import {
   LAST_LETTER,
   lettersBetween,
@@ -41,7 +43,7 @@ export interface SqlStoreOptions {
 
 const DAY = 24 * 3600 * 1000;
 
-/** How long a close waits for the jobs that are being enqueued. */
+/** How long a close waits for the commits that are under way. */
 const LAST_COMMIT_MILLISECONDS = 5000;
 
 export function keepIn({ keep = DAY }: SqlStoreOptions): number {
@@ -49,8 +51,9 @@ export function keepIn({ keep = DAY }: SqlStoreOptions): number {
   return Math.min(Math.ceil(keep), 100 * LONGEST_JOB_DELAY);
 }
 
-/** Jobs in SQLite or Postgres. */
+/** Jobs and state in SQLite or Postgres. */
 export class SqlStore implements Store {
+  readonly states: SqlStates;
   readonly #database: Database;
   readonly #keep: number;
   readonly #report: Report;
@@ -62,11 +65,9 @@ export class SqlStore implements Store {
     this.#database = database;
     this.#keep = keep;
     this.#report = report;
-    this.#intake = new Intake(database, {
-      clock: this.#clock,
-      keep,
-      onStored: () => this.#wakeWorkers(),
-    });
+    const terms = { clock: this.#clock, keep, onStored: (): void => this.#wakeWorkers() };
+    this.#intake = new Intake(database, terms);
+    this.states = new SqlStates(database, terms);
   }
 
   /** If it fails, it closes the database. */
@@ -90,25 +91,14 @@ export class SqlStore implements Store {
   }
 
   pack(job: NewJob): () => Promise<Receipt> {
-    const { id, key, group, priority = 0, delay, replace = false, signal, transaction } = job;
+    const { signal, transaction } = job;
     if (transaction !== undefined) this.#database.checkTransaction(transaction);
-    const [name, lane] = [key && tokenOf(key), group && tokenOf(group)];
-    const add = {
-      id: tokenOf(id),
-      name,
-      lane,
-      priority,
-      delay,
-      body: bodyOf(job),
-      replaces: replace,
-    };
-    return () => this.#intake.submit({ add }, signal, transaction) as Promise<Receipt>;
+    const change = enqueuing(job);
+    return () => this.#intake.submit(change, signal, transaction) as Promise<Receipt>;
   }
 
   cancel(id: Id, key: string): Promise<boolean> {
-    return this.#intake.submit({
-      cancel: { id: tokenOf(id), name: tokenOf(key) },
-    }) as Promise<boolean>;
+    return this.#intake.submit(cancelling(id, key)) as Promise<boolean>;
   }
 
   async get(sequence: number): Promise<JobStatus | undefined> {
@@ -184,7 +174,10 @@ export class SqlStore implements Store {
   }
 
   async close(): Promise<void> {
-    await finishesWithin(this.#intake.idle(), LAST_COMMIT_MILLISECONDS);
+    await finishesWithin(
+      Promise.all([this.#intake.idle(), this.states.close()]),
+      LAST_COMMIT_MILLISECONDS,
+    );
     await this.#database.close();
   }
 

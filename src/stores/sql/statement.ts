@@ -65,6 +65,8 @@ export const GREATEST = either({ sqlite: sql`max`, postgres: sql`greatest` });
 /** A row may be locked for long by a transaction of the user's, which no worker must wait for. */
 export const SKIP_LOCKED = either({ sqlite: sql``, postgres: sql`FOR UPDATE SKIP LOCKED` });
 
+export const LOCKED = either({ sqlite: sql``, postgres: sql`FOR UPDATE` });
+
 /** Where a row lies, which is the quickest way back to it. A row that has just been changed is not found there. */
 export const ROW = either({ sqlite: sql`rowid`, postgres: sql`ctid` });
 
@@ -85,4 +87,12 @@ export function given<Row extends object>(rows: readonly Row[], columns: Columns
     sqlite: sql`(SELECT ${list((name) => `value ->> '${name}' AS ${name}`)} FROM json_each(${json})) AS given`,
     postgres: sql`json_to_recordset(${json}) AS given (${list((name, type) => `${name} ${type}`)})`,
   });
+}
+
+/** A statement for no rows is left out. */
+export function forAny<Row>(
+  rows: readonly Row[],
+  statement: (rows: readonly Row[]) => Sql,
+): Sql | undefined {
+  return rows.length > 0 ? statement(rows) : undefined;
 }

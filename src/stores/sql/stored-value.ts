@@ -124,6 +124,24 @@ function revived(parsed: unknown): unknown {
   return revive(revived(fields.value) as never);
 }
 
+/** The fields of an object, where one that is `undefined` is written too. An error puts `prefix` before a field's name. */
+export function fieldsToStored(fields: Iterable<[string, unknown]>, prefix = ''): string {
+  const texts = Array.from(
+    fields,
+    ([name, value]) => `${JSON.stringify(name)}:${toStored(value, prefix + name)}`,
+  );
+  return `{${texts.join(',')}}`;
+}
+
+/** Throws if the text is unreadable. */
+export function fieldsFromStored(text: string): Map<string, unknown> {
+  const parsed: unknown = JSON.parse(text);
+  if (typeof parsed !== 'object' || parsed === null || Array.isArray(parsed))
+    throw new TypeError('It is no JSON object');
+  const fields = Object.entries(parsed);
+  return new Map(text.includes(TAG) ? fields.map(([name, each]) => [name, revived(each)]) : fields);
+}
+
 /** Throws if the text is unreadable. */
 export function fromStored(text: string): unknown {
   const parsed: unknown = JSON.parse(text);

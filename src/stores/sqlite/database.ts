@@ -5,7 +5,7 @@ import { backoff } from '../../core/deadline';
 import { entry } from '../../core/entry';
 import { MessageError } from '../../core/messages/message-error';
 import { describeCause } from '../../core/registry/startup-error';
-import { resultsOf, type Database, type Results, type Terms } from '../sql/database';
+import { HoldLost, resultsOf, type Database, type Results, type Terms } from '../sql/database';
 import type { Sql } from '../sql/statement';
 import { loadDriver, type Driver } from './driver';
 
@@ -45,6 +45,7 @@ export class SqliteDatabase implements Database {
   readonly pollInterval = 50;
   readonly #path: string;
   #driver: Driver | undefined;
+  #isFleeting = false;
   readonly #prepared = new Map<string, ReturnType<Driver['prepare']>>();
 
   private constructor(path: string, driver: Driver) {
@@ -79,9 +80,16 @@ export class SqliteDatabase implements Database {
     );
   }
 
-  run(given: readonly (Sql | undefined)[], { isReading }: Terms = {}): Promise<Results> {
+  run(
+    given: readonly (Sql | undefined)[],
+    { isReading, isFleeting = false }: Terms = {},
+  ): Promise<Results> {
     const statements = given.filter((each) => each !== undefined);
     return this.#whenFree((driver) => {
+      if (!isReading && isFleeting !== this.#isFleeting) {
+        driver.exec(`PRAGMA synchronous = ${isFleeting ? 'NORMAL' : 'FULL'}`);
+        this.#isFleeting = isFleeting;
+      }
       driver.exec(isReading ? 'BEGIN' : 'BEGIN IMMEDIATE');
       try {
         const rows = statements.map((statement) => this.#rowsOf(driver, statement));
@@ -113,6 +121,7 @@ export class SqliteDatabase implements Database {
         if (!this.#driver) throw new Error('the store is closed');
         return work(this.#driver);
       } catch (cause) {
+        if (HoldLost.isToldBy(describeCause(cause))) throw new HoldLost();
         if (!/database is locked/.test(describeCause(cause)) || performance.now() > end)
           throw sqliteFailure(this.#path, cause);
       }

@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import type { Store } from '../../core/jobs/store';
-import { OPEN, type StoreSource } from '../../core/jobs/store-source';
+import type { Store } from '../../core/store/store';
+import { OPEN, type StoreSource } from '../../core/store/store-source';
 import { checkOptions } from '../../core/options';
 import { migrate } from '../sql/migrate';
 import { keepIn, SqlStore, type SqlStoreOptions } from '../sql/sql-store';
 import { MEMORY, SqliteDatabase } from './database';
 
 /**
- * Keeps jobs in a file, which the processes of one machine may share. `':memory:'` is for tests.
+ * Keeps jobs and state in a file, which the processes of one machine may share. `':memory:'` is for tests.
  *
  * @example
  * const front = await FrontController.create({ controllers, store: sqliteStore('data/app.db') });

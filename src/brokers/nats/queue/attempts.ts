@@ -1,4 +1,4 @@
-import type { Death, History } from '../../../core/jobs/store';
+import type { Death, History } from '../../../core/store/jobs';
 import { NO_HISTORY } from '../../../core/jobs/verdict';
 import { deathIn, reasonOf } from './dead-letters';
 import type { Notes, Trouble } from './notes';

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { entry } from '../../../core/entry';
-import { inOrderOfIds, noJobs, type QueueCount } from '../../../core/jobs/store';
+import { inOrderOfIds, noJobs, type QueueCount } from '../../../core/store/jobs';
 import { isRecord } from '../../../wire/json';
 import { jsonIn } from '../envelope';
 import { textOf, tokenIn } from '../subjects';

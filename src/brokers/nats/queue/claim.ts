@@ -5,7 +5,7 @@ import {
   type Ending,
   type History,
   type OpenedJob,
-} from '../../../core/jobs/store';
+} from '../../../core/store/jobs';
 import { pauseAfter } from '../../../core/jobs/verdict';
 import type { Id } from '../../../core/messages/id';
 import type { DeadLetter } from '../../../core/messages/jobs';

@@ -1,6 +1,6 @@
 import type { StoredMsg } from '@nats-io/jetstream';
 import { checkSequence, deadLetter, NO_REASON } from '../../../core/jobs/dead-letter';
-import type { Death } from '../../../core/jobs/store';
+import type { Death } from '../../../core/store/jobs';
 import type { DeadLetter, Receipt } from '../../../core/messages/jobs';
 import { MessageError } from '../../../core/messages/message-error';
 import { describeCause } from '../../../core/registry/startup-error';

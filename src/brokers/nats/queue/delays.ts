@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Taker } from '../../../core/jobs/store';
+import type { Taker } from '../../../core/store/jobs';
 import type { Receipt } from '../../../core/messages/jobs';
 import { expectedError, type MessageError } from '../../../core/messages/message-error';
 import { isRecord } from '../../../wire/json';

@@ -1,4 +1,4 @@
-import type { NewJob } from '../../../core/jobs/store';
+import type { NewJob } from '../../../core/store/jobs';
 import type { Receipt } from '../../../core/messages/jobs';
 import { envelopeOf } from '../envelope';
 import { digest, tokenOf } from '../subjects';

@@ -1,4 +1,4 @@
-import type { Taker } from '../../../core/jobs/store';
+import type { Taker } from '../../../core/store/jobs';
 import type { Broker } from '../broker';
 import type { Feed } from './feed';
 

@@ -1,5 +1,5 @@
 import { JetStreamApiCodes } from '@nats-io/jetstream';
-import type { Ending } from '../../../core/jobs/store';
+import type { Ending } from '../../../core/store/jobs';
 import { show } from '../../../core/messages/id';
 import { throttled } from '../../../core/report';
 import { openEnvelope } from '../envelope';

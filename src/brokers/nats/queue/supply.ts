@@ -1,6 +1,6 @@
 import type { Subscription } from '@nats-io/transport-node';
 import { finishesWithin } from '../../../core/deadline';
-import type { JobRoute, Supply, SupplyTerms, Taker } from '../../../core/jobs/store';
+import type { JobRoute, Supply, SupplyTerms, Taker } from '../../../core/store/jobs';
 import { show, type Id } from '../../../core/messages/id';
 import { describeCause } from '../../../core/registry/startup-error';
 import { warning } from '../../../core/report';

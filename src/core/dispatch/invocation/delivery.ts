@@ -2,6 +2,8 @@ import type { Cancellation } from '../../cancellation';
 import type { Connection } from '../../messages/connection';
 import type { Session } from '../../messages/context';
 import type { JobInfo } from '../../messages/jobs';
+import type { MessageError } from '../../messages/message-error';
+import type { Claim } from '../../store/jobs';
 import type { ItemSink } from '../../streams/item-sink';
 
 /**
@@ -30,9 +32,16 @@ export interface Delivery extends LateWorkWatcher {
   readonly connection?: Connection | undefined;
   readonly attempt?: number | undefined;
   readonly job?: JobInfo | undefined;
-  onLimit?(limit: LimitMet): void;
+  /** A worker's hold on the job, which a keyed message ends in its own commit. */
+  readonly claim?: Claim | undefined;
+  /** `undefined` says that the wait has ended well. */
+  onLimit?(limit: LimitMet | undefined): void;
   /** Under its route's policies, its handler has begun or its key has failed. No limit is to blame for what follows. */
   onOwnWork?(): void;
+  /** A worker has its jobs for one key ask for it one by one. Resolves to an error for one that is to come back later. */
+  awaitPlace?(key: string): Promise<MessageError | undefined>;
+  /** The store has kept its handler's work from counting, for no fault of the message. */
+  onUndone?(): void;
   /** Takes the items, if the handler gives an async iterable. Without it, that is the result. */
   readonly items?: ItemSink | undefined;
   /** Set where a socket's client sent the message, to whom `@Internal` routes do not exist. */

@@ -1,4 +1,5 @@
 import { Cancellation, isAbortError } from '../../cancellation';
+import type { Connection } from '../../messages/connection';
 import type { StreamingDispatcher } from '../../messages/dispatcher';
 import type { Id } from '../../messages/id';
 import type { ContextJobs } from '../../messages/jobs';
@@ -29,6 +30,17 @@ export interface InvocationHost {
 export interface NestedDelivery extends Delivery {
   sender?: Invocation | undefined;
   depth?: number;
+  /** Whether a keyed message sent it, at any depth. */
+  isUnderKey?: boolean | undefined;
+}
+
+/** What the context of a keyed handler has in place of the parts that act at once. */
+export type Effects = Pick<ContextSource, 'rooms' | 'jobs' | 'connection' | 'forget'>;
+
+function refuseToForget(): never {
+  throw new TypeError(
+    'context.forget() deletes the state of a key: call it in a handler of a keyed controller.',
+  );
 }
 
 const NO_WATCHERS: readonly PauseWatcher[] = [];
@@ -39,6 +51,8 @@ class Extras {
   /** In a fork: what it was forked from, and its number. */
   outer: Invocation | undefined = undefined;
   attempt: number | undefined = undefined;
+  effects: Effects | undefined = undefined;
+  isSealed = false;
   pauseWatchers = NO_WATCHERS;
 }
 
@@ -82,11 +96,19 @@ export class Invocation implements Attempt, ContextSource, StreamedMessage {
   }
 
   get rooms(): Rooms {
-    return this.#host.rooms;
+    return (this.#extras?.effects ?? this.#host).rooms;
   }
 
   get jobs(): ContextJobs {
-    return this.#host.jobs;
+    return (this.#extras?.effects ?? this.#host).jobs;
+  }
+
+  get connection(): Connection | undefined {
+    return (this.#extras?.effects ?? this.delivery)?.connection;
+  }
+
+  get forget(): () => void {
+    return this.#extras?.effects?.forget ?? refuseToForget;
   }
 
   get origin(): Origin {
@@ -96,6 +118,7 @@ export class Invocation implements Attempt, ContextSource, StreamedMessage {
 
   get stopped(): MessageError | undefined {
     const extras = this.#extras;
+    if (extras?.isSealed) return undefined;
     const reason = (extras?.stopping?.reason as MessageError | undefined) ?? extras?.outer?.stopped;
     return reason ?? (this.delivery?.signal?.aborted ? cancelledError() : undefined);
   }
@@ -117,7 +140,17 @@ export class Invocation implements Attempt, ContextSource, StreamedMessage {
   }
 
   stop(error: MessageError): void {
-    this.stopping.abort(error);
+    if (!this.#extras?.isSealed) this.stopping.abort(error);
+  }
+
+  /** Its commit begins, so nothing stops it any longer. */
+  seal(): void {
+    (this.#extras ??= new Extras()).isSealed = true;
+  }
+
+  /** For a fork whose context is to have these. */
+  divert(effects: Effects): void {
+    (this.#extras ??= new Extras()).effects = effects;
   }
 
   fork(isRetry: boolean): Invocation {

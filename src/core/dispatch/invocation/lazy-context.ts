@@ -17,6 +17,8 @@ export interface ContextSource {
   readonly origin: Origin;
   readonly rooms: Rooms;
   readonly jobs: ContextJobs;
+  readonly connection: Connection | undefined;
+  readonly forget: () => void;
   readonly attempt: number;
   readonly stopped: MessageError | undefined;
   readonly stopping: Cancellation;
@@ -82,7 +84,7 @@ export class LazyContext implements Context {
   }
 
   get connection(): Connection | undefined {
-    return this.#source.delivery?.connection;
+    return this.#source.connection;
   }
 
   get rooms(): Rooms {
@@ -95,6 +97,10 @@ export class LazyContext implements Context {
 
   get job(): JobInfo | undefined {
     return this.#source.delivery?.job;
+  }
+
+  get forget(): () => void {
+    return this.#source.forget;
   }
 
   get route(): RouteInfo | undefined {
@@ -116,7 +122,7 @@ export class LazyContext implements Context {
 }
 
 // Hooks that were written before we took these names may assign them. Theirs then shadows ours.
-for (const name of ['connection', 'rooms', 'jobs', 'job']) {
+for (const name of ['connection', 'rooms', 'jobs', 'job', 'forget']) {
   Object.defineProperty(LazyContext.prototype, name, {
     set(this: object, value: unknown) {
       Object.defineProperty(this, name, {

@@ -4,7 +4,8 @@ import { show, type Id } from '../../messages/id';
 import { hooksMistakes } from '../../registry/checks';
 import { findingsAt, heed } from '../../registry/findings';
 import type { Class, Hooks, HooksSource } from '../../registry/hooks';
-import { readRegistry, takenIds } from '../../registry/registry';
+import { takenNames } from '../../registry/keyed';
+import { readRegistry, type Registration, takenIds } from '../../registry/registry';
 import { StartupError } from '../../registry/startup-error';
 import { Instances } from '../../scopes/instances';
 import type { Gate } from '../invocation/gate';
@@ -57,11 +58,18 @@ export class Mounts {
         return route?.plugin === name ? undefined : route;
       };
       const [registry, swaps] = [readRegistry(classes, name, rivalOf), this.#swaps];
-      const stored = registry.registrations.filter(({ job, schedule }) => job ?? schedule);
+      const { registrations } = registry;
+      const others = (): Registration[] =>
+        this.#table.registrations().filter(({ info }) => info.plugin !== name);
+      registry.problems.push(...takenNames(registrations, others));
+      const stored = registrations.filter(({ job, schedule, keyed }) => job ?? schedule ?? keyed);
       if (stored.length > 0) registry.problems.push(...(await this.#host.store.problemsOf(stored)));
       const plugin = await startPlugin(name, registry, hooks, this.#host);
       // Another plugin may have come while this one was starting.
-      const taken = this.#swaps === swaps ? [] : takenIds(registry.registrations, rivalOf);
+      const taken =
+        this.#swaps === swaps
+          ? []
+          : [...takenIds(registrations, rivalOf), ...takenNames(registrations, others)];
       if (!this.#gate.isOpen || taken.length > 0) {
         await plugin.instances.dispose();
         this.#requireOpen();

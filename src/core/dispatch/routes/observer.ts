@@ -1,4 +1,4 @@
-import type { QueueCount } from '../../jobs/store';
+import type { QueueCount } from '../../store/jobs';
 import type { Connection } from '../../messages/connection';
 import type { MessageContext } from '../../messages/context';
 import type { Id } from '../../messages/id';

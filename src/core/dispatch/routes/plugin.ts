@@ -1,7 +1,4 @@
-import { entry } from '../../entry';
-import type { StoreSlot } from '../../jobs/store-slot';
-import type { Call } from '../../policies/policy';
-import type { PolicyBuilder } from '../../policies/policy-builder';
+import type { StoreSlot } from '../../store/store-slot';
 import { classMistakes, hooksMistakes } from '../../registry/checks';
 import { fileOf } from '../../registry/declaration';
 import { heed, record } from '../../registry/findings';
@@ -10,10 +7,9 @@ import type { Registration, Registry } from '../../registry/registry';
 import { describeCause, type Place, type StartupProblem } from '../../registry/startup-error';
 import type { Report } from '../../report';
 import { Instances } from '../../scopes/instances';
-import type { Lifecycle } from '../../scopes/lifecycle';
-import { requestScope } from '../../scopes/request-scope';
 import type { Method } from '../invocation/destination';
-import { callMethod, callSingleton, checkedMethod, type HandlerCall } from '../steps/handler-call';
+import { checkedMethod, type HandlerCall } from '../steps/handler-call';
+import { handlerCalls, type CallHost } from './handler-calls';
 
 /** A registration whose instances exist. It lacks only the global hooks, which may change. */
 export interface Endpoint {
@@ -46,9 +42,7 @@ export function hooksFrom(source: HooksSource, instances: Instances): Hooks {
 }
 
 /** What a front controller lends to each of its plugins. */
-export interface PluginHost {
-  readonly lifecycle: Lifecycle;
-  readonly policies: PolicyBuilder;
+export interface PluginHost extends CallHost {
   readonly store: Pick<StoreSlot, 'problemsOf'>;
   readonly report: Report;
 }
@@ -58,8 +52,9 @@ export async function startPlugin(
   plugin: string | undefined,
   registry: Registry,
   globalHooks: readonly HooksSource[],
-  { lifecycle, policies, report }: PluginHost,
+  host: PluginHost,
 ): Promise<Plugin> {
+  const { lifecycle, report } = host;
   const { problems } = registry;
   const hookClasses = hookClassesOf(registry, globalHooks);
   for (const source of globalHooks) {
@@ -84,7 +79,7 @@ export async function startPlugin(
   }
 
   const endpoints: Endpoint[] = [];
-  const callOf = handlerCalls(lifecycle, instances, policies);
+  const callOf = handlerCalls(host, instances);
   for (const registration of problems.length > 0 ? [] : registry.registrations) {
     try {
       endpoints.push(endpointOf(registration, callOf(registration), instances));
@@ -112,33 +107,6 @@ function hookClassesOf(registry: Registry, globalHooks: readonly HooksSource[]):
 
 function madeInOrder(sources: HooksSource[], instances: Instances): Hooks[] {
   return inOrder(sources.map((each) => hooksFrom(each, instances)));
-}
-
-/** Gives the call of each handler, in its scope and under its policies. */
-function handlerCalls(
-  lifecycle: Lifecycle,
-  instances: Instances,
-  policies: PolicyBuilder,
-): (registration: Registration) => HandlerCall {
-  const perRequest = requestScope(lifecycle, callMethod);
-  const inScope = ({ info, type }: Registration): HandlerCall => {
-    if (info.scope === 'singleton') return callSingleton;
-    return info.scope === 'request' ? perRequest : instances.sessions(type).serving(callMethod);
-  };
-  const typesByName = new Map<string, Class[]>();
-  // It must outlast a reload, which brings another class, and maybe from another path.
-  const ownerOf = ({ info: { plugin, controller }, type }: Registration): string => {
-    const namesakes = entry(typesByName, controller, () => []);
-    if (!namesakes.includes(type)) namesakes.push(type);
-    return JSON.stringify([plugin, controller, namesakes.indexOf(type)]);
-  };
-  return (registration) => {
-    // A policy passes on only the attempt that it was given or a fork of it: both are invocations.
-    const call = inScope(registration) as Call;
-    if (registration.policies.length === 0) return call;
-    const told: Call = (attempt) => (attempt.delivery?.onOwnWork?.(), call(attempt));
-    return policies.wrap(told, registration.policies, ownerOf(registration));
-  };
 }
 
 function endpointOf(registration: Registration, call: HandlerCall, instances: Instances): Endpoint {

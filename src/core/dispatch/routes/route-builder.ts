@@ -26,7 +26,9 @@ export class RouteBuilder {
   }
 
   toHandler(call: HandlerCall, hooks: Hooks[], registration?: Registration): Step {
-    const { schemas = [], rules = [], policies = [], output } = registration ?? {};
+    const { schemas = [], rules = [], policies = [], keyed } = registration ?? {};
+    // A keyed call checks its own output, ahead of its commit.
+    const output = keyed ? undefined : registration?.output;
     const isBare = schemas.length + rules.length + policies.length === 0 && !output;
     const last = this.#lastBare;
     if (isBare && call === callSingleton && last?.hooks === hooks) return last.step;

@@ -1,5 +1,5 @@
 import { among, given, NOW, sql, type Sql } from '../statement';
-import { IS_WAITING, JOBS } from '../tables';
+import { IS_REVOCABLE, JOBS } from '../tables';
 
 /** A job as it is about to be stored. Its id, key and group are tokens. */
 export interface NewRow {
@@ -25,24 +25,24 @@ export function nameOf({ id, name }: Named): string {
   return `${id}${name}`;
 }
 
+const SEQUENCE_OF_GIVEN = sql`(SELECT sequence FROM ${JOBS} AS job WHERE job.id = given.id AND job.name = given.name)`;
+
 function withNames(rows: readonly Named[]): Sql {
   const names = given(
     rows.map(({ id, name }) => ({ id, name })),
     { id: 'text', name: 'text' },
   );
-  return among(
-    sql`SELECT (SELECT sequence FROM ${JOBS} AS job WHERE job.id = given.id AND job.name = given.name) FROM ${names}`,
-  );
+  return among(sql`SELECT ${SEQUENCE_OF_GIVEN} FROM ${names}`);
 }
 
 /** Gives the `id` and `name` of each that it has removed. */
-export function removeWaiting(rows: readonly Named[]): Sql {
-  return sql`DELETE FROM ${JOBS} WHERE sequence ${withNames(rows)} AND ${IS_WAITING} RETURNING id, name`;
+export function removeRevocable(rows: readonly Named[]): Sql {
+  return sql`DELETE FROM ${JOBS} WHERE sequence ${withNames(rows)} AND ${IS_REVOCABLE} RETURNING id, name`;
 }
 
 /** Takes their keys from jobs that run or have ended. Such a job is not run again. */
 export function supersede(rows: readonly Named[]): Sql {
-  return sql`UPDATE ${JOBS} SET name = NULL, replaced = 1 WHERE sequence ${withNames(rows)} AND NOT ${IS_WAITING}`;
+  return sql`UPDATE ${JOBS} SET name = NULL, replaced = 1 WHERE sequence ${withNames(rows)} AND NOT ${IS_REVOCABLE}`;
 }
 
 /** Takes their keys from jobs that ended before `time`. */
@@ -50,10 +50,13 @@ export function expireNames(rows: readonly Named[], time: Sql): Sql {
   return sql`UPDATE ${JOBS} SET name = NULL WHERE sequence ${withNames(rows)} AND state IN ('done', 'dead') AND wake <= ${time}`;
 }
 
-/** Gives a `StoredRow` for each whose key was free. Their sequences rise in the order given. */
-export function insertJobs(rows: readonly NewRow[], now: Sql): Sql {
+/**
+ * Gives a `StoredRow` for each whose key was free. Their sequences rise in the order given.
+ * With `isAllOrNothing`, a key that another process takes at this moment fails the transaction.
+ */
+export function insertJobs(rows: readonly NewRow[], now: Sql, isAllOrNothing: boolean): Sql {
   const jobs = given(
-    rows.map(({ id, name, lane, priority, delay, body }, place) => ({
+    rows.map(({ id, name, lane, priority, delay, body, replaces }, place) => ({
       place,
       id,
       name,
@@ -61,6 +64,7 @@ export function insertJobs(rows: readonly NewRow[], now: Sql): Sql {
       priority,
       delay,
       size: body.length,
+      replaces: replaces ? 1 : undefined,
       body,
     })),
     {
@@ -71,23 +75,25 @@ export function insertJobs(rows: readonly NewRow[], now: Sql): Sql {
       priority: 'bigint',
       delay: 'bigint',
       size: 'bigint',
+      replaces: 'bigint',
       body: 'text',
     },
   );
   // The clock rounds down, so a delay gets one millisecond more.
   const due = sql`CASE WHEN delay > 0 THEN ${now} + delay + 1 ELSE ${NOW} END`;
+  const isNew = sql`name IS NULL OR replaces = 1 OR ${SEQUENCE_OF_GIVEN} IS NULL`;
+  const onConflict = sql`ON CONFLICT (id, name) WHERE name IS NOT NULL DO NOTHING`;
   return sql`INSERT INTO ${JOBS} (id, name, lane, priority, state, due, wake, size, body)
     SELECT id, name, lane, priority,
       CASE WHEN lane IS NOT NULL THEN 'queued' WHEN delay > 0 THEN 'later' ELSE 'ready' END,
       ${due}, CASE WHEN lane IS NULL AND delay > 0 THEN ${due} END, size, body
-    FROM ${jobs} WHERE true ORDER BY place
-    ON CONFLICT (id, name) WHERE name IS NOT NULL DO NOTHING
+    FROM ${jobs} WHERE ${isAllOrNothing ? sql`${isNew} ORDER BY place` : sql`true ORDER BY place ${onConflict}`}
     RETURNING sequence, id, name`;
 }
 
-/** Gives the `id` and `name` of each job that has one of these keys and is waiting. */
-export function findWaiting(rows: readonly Named[]): Sql {
-  return sql`SELECT id, name FROM ${JOBS} WHERE sequence ${withNames(rows)} AND ${IS_WAITING}`;
+/** Gives the `id` and `name` of each job that has one of these keys and can be taken back. */
+export function findRevocable(rows: readonly Named[]): Sql {
+  return sql`SELECT id, name FROM ${JOBS} WHERE sequence ${withNames(rows)} AND ${IS_REVOCABLE}`;
 }
 
 /** Gives a `StoredRow` for each job that has one of these keys. */

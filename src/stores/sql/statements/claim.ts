@@ -1,4 +1,4 @@
-import type { History } from '../../../core/jobs/store';
+import type { History } from '../../../core/store/jobs';
 import type { JobRecord } from '../../../core/registry/declaration';
 import {
   among,
@@ -25,6 +25,7 @@ export interface Order {
   /** The token of the id. */
   readonly id: string;
   readonly limits: JobRecord | undefined;
+  readonly isKeyed: boolean;
   readonly most: number;
   /** No job with a higher number is taken, since another id has one that goes first. */
   readonly mostPriority: number;
@@ -75,7 +76,7 @@ export function claimJobs(
   const fitting = sql`SELECT place FROM (
       SELECT place, sum(size) OVER (ORDER BY priority, sequence) - size AS ahead FROM (${first}) AS first
     ) AS sized WHERE ahead < ${MOST_CLAIMED}`;
-  return sql`UPDATE ${JOBS} SET state = 'running', claim = ${claim}, wake = ${NOW} + ${lease}
+  return sql`UPDATE ${JOBS} SET state = 'running', claim = ${claim}, wake = ${NOW} + ${lease}, keyed = ${Number(order.isKeyed)}
     WHERE ${ROW} ${among(fitting)}
     RETURNING sequence, priority, failed, crashed, lost, cleared, body`;
 }

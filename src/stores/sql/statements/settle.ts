@@ -1,6 +1,6 @@
-import type { History } from '../../../core/jobs/store';
-import { among, given, NOW, ROW, SKIP_LOCKED, sql, type Sql } from '../statement';
-import { IS_RUNNING, JOBS } from '../tables';
+import type { History } from '../../../core/store/jobs';
+import { among, given, LOCKED, NOW, ROW, SKIP_LOCKED, sql, type Sql } from '../statement';
+import { GUARDS, IS_RUNNING, JOBS } from '../tables';
 
 /** A job, and the number of the claim that took it. A worker that has lost the job fails on that. */
 export interface Hold {
@@ -67,6 +67,19 @@ export function renewLeases(holds: readonly Hold[], lease: number): Sql {
 export function findLost(holds: readonly Hold[]): Sql {
   return sql`SELECT job, holder FROM ${given(holds, HOLD)}
     WHERE coalesce((SELECT claim FROM ${JOBS} WHERE sequence = given.job), 0) <> given.holder`;
+}
+
+/** Tells of each hold whether `findLost` gave it. */
+export function lostAmong(rows: readonly Hold[]): (hold: Hold) => boolean {
+  const nameOf = ({ job, holder }: Hold): string => `${job} ${holder}`;
+  const lost = new Set(rows.map(nameOf));
+  return (hold) => lost.has(nameOf(hold));
+}
+
+/** Locks these jobs, and fails the transaction if one is gone, replaced or another's. */
+export function guardJobs(holds: readonly Hold[]): Sql {
+  return sql`INSERT INTO ${GUARDS} SELECT job FROM ${given(holds, HOLD)}
+    WHERE (SELECT 1 FROM ${JOBS} WHERE sequence = given.job AND claim = given.holder AND replaced = 0 ${LOCKED}) IS NULL`;
 }
 
 /** Gives back what a claim took whose answer never came. */

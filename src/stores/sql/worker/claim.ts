@@ -6,7 +6,7 @@ import {
   type History,
   type JobRoute,
   type OpenedJob,
-} from '../../../core/jobs/store';
+} from '../../../core/store/jobs';
 import { show, type Id } from '../../../core/messages/id';
 import type { DeadLetter } from '../../../core/messages/jobs';
 import { isMessageError, type MessageError } from '../../../core/messages/message-error';
@@ -22,6 +22,8 @@ export interface Ledger {
   readonly warn: ReturnType<typeof throttled>;
   /** Resolves to the job's `wake`, or to `undefined` if the job was no longer held. */
   settle(claim: SqlClaim, settlement: Settlement): Promise<number | undefined>;
+  /** Its job has ended or gone by another transaction than the worker's. */
+  drop(claim: SqlClaim): void;
   onEnding(claim: SqlClaim, ending: Ending): void;
   /** A job that a limit has turned away is due again after `pause`. */
   onHeldBack(pause: number): void;
@@ -33,6 +35,7 @@ export class SqlClaim implements Claim {
   readonly token: string;
   readonly hold: Hold;
   readonly history: History;
+  readonly priority: number;
   readonly loss = new Cancellation();
   readonly isReturnable = true;
   /** By `performance.now()`: when the claim or its last renewal was sent, which is no later than its lease began. */
@@ -56,6 +59,7 @@ export class SqlClaim implements Claim {
     this.token = order.id;
     this.hold = { job: sequence, holder };
     this.history = { failed, crashed, lost, cleared };
+    this.priority = row.priority;
     this.#leasedAt = takenAt;
   }
 
@@ -95,8 +99,8 @@ export class SqlClaim implements Claim {
     else if (ending.kind === 'failed')
       await this.#settle('later', history, ending.pause, faultText(ending.fault));
     else if (ending.kind === 'returned') {
-      await this.#settle(ending.pause > 0 ? 'later' : 'ready', history, ending.pause);
-      if (ending.pause > 0) this.#ledger.onHeldBack(ending.pause);
+      const wake = await this.#settle(ending.pause > 0 ? 'later' : 'ready', history, ending.pause);
+      if (ending.pause > 0 && wake !== undefined) this.#ledger.onHeldBack(ending.pause);
     } else {
       const outcome = faultText(ending.death);
       const wake = await this.#settle('dead', history, 0, outcome);
@@ -104,6 +108,28 @@ export class SqlClaim implements Claim {
         return letterIn({ sequence: this.hold.job, body: this.#body, outcome, wake });
     }
     return undefined;
+  }
+
+  /** For a keyed message, which ends its job in its own commit. */
+  asDone(value: unknown): Settlement {
+    return {
+      ...this.hold,
+      next: 'done',
+      pause: 0,
+      result: this.#resultOf(value),
+      history: this.history,
+    };
+  }
+
+  /** That commit has landed. Whatever `end` is then told, the job is done. */
+  onDone(): void {
+    this.#ledger.drop(this);
+  }
+
+  /** It was replaced or cancelled, or another worker has it. */
+  onLost(): void {
+    this.loss.abort();
+    this.#ledger.drop(this);
   }
 
   #settle(

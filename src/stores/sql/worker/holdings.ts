@@ -1,6 +1,7 @@
 import type { Sql } from '../statement';
 import {
   findLost,
+  lostAmong,
   renewLeases,
   settleJobs,
   type Hold,
@@ -54,6 +55,12 @@ export class Holdings {
     return new Promise((resolve) => this.#pending.set(claim, { settlement, resolve }));
   }
 
+  /** Its row is no longer this worker's, so there is nothing to record of it. */
+  drop(claim: SqlClaim): void {
+    this.#held.delete(claim);
+    this.#resolve(claim, undefined);
+  }
+
   renewSoon(): void {
     this.#renewAt = 0;
   }
@@ -76,24 +83,18 @@ export class Holdings {
     const [renewing, finding] = [renewLeases(holds, this.#lease), findLost(holds)];
     turn.write(renewing, finding);
     turn.afterCommit((results) => {
-      const lost = new Set(results<Hold>(finding).map(({ job, holder }) => `${job} ${holder}`));
+      const isLost = lostAmong(results<Hold>(finding));
       const renewed = new Set(
         results<{ sequence: number }>(renewing).map(({ sequence }) => sequence),
       );
       this.#renewAt = sentAt + this.#lease / 3;
       for (const claim of claims) {
-        if (lost.has(`${claim.hold.job} ${claim.hold.holder}`)) this.#lose(claim);
+        if (isLost(claim.hold)) claim.onLost();
         else if (renewed.has(claim.hold.job)) claim.onRenewed(sentAt);
         // Its row is locked, and must be renewed as soon as it is free.
         else this.renewSoon();
       }
     });
-  }
-
-  #lose(claim: SqlClaim): void {
-    claim.loss.abort();
-    this.#held.delete(claim);
-    this.#resolve(claim, undefined);
   }
 
   #addEndings(turn: Turn, now: Sql): void {

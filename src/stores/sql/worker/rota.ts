@@ -1,4 +1,4 @@
-import type { Ending, JobRoute } from '../../../core/jobs/store';
+import type { Ending, JobRoute } from '../../../core/store/jobs';
 import { tokenOf } from '../job-row';
 import type { Order } from '../statements/claim';
 import type { ReadyId } from '../statements/survey';
@@ -127,7 +127,8 @@ export class Rota {
       const most = Math.ceil(left / (chosen.length - index));
       left -= most;
       seat.servedAt = ++this.#served;
-      return { id, route: seat.route, limits: seat.route.job, most, mostPriority };
+      const { job: limits, isKeyed = false } = seat.route;
+      return { id, route: seat.route, limits, isKeyed, most, mostPriority };
     });
   }
 

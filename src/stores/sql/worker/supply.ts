@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
 import { finishesWithin } from '../../../core/deadline';
-import type { Ending, JobRoute, Supply, SupplyTerms, Taker } from '../../../core/jobs/store';
+import type { Ending, JobRoute, Supply, SupplyTerms, Taker } from '../../../core/store/jobs';
 import { describeCause } from '../../../core/registry/startup-error';
 import { throttled, type Report } from '../../../core/report';
 import type { JobClock } from '../clock';
@@ -124,6 +124,10 @@ export class SqlSupply implements Supply, Ledger {
   settle(claim: SqlClaim, settlement: Settlement): Promise<number | undefined> {
     this.#pace.wake();
     return this.#holdings.settle(claim, settlement);
+  }
+
+  drop(claim: SqlClaim): void {
+    this.#holdings.drop(claim);
   }
 
   onEnding(claim: SqlClaim, ending: Ending): void {

@@ -1,4 +1,4 @@
-import type { JobRoute } from '../../../core/jobs/store';
+import type { JobRoute } from '../../../core/store/jobs';
 import { timesOf } from '../cron';
 import { bodyOf, tokenOf } from '../job-row';
 import {

@@ -1,18 +1,11 @@
 import type { Cancellation } from '../cancellation';
 import type { Id } from '../messages/id';
-import type {
-  DeadLetter,
-  EnqueueOptions,
-  JobCount,
-  JobError,
-  JobInfo,
-  JobStatus,
-  Receipt,
-} from '../messages/jobs';
+import type { DeadLetter, EnqueueOptions, JobCount, JobError, JobInfo } from '../messages/jobs';
 import type { MessageError } from '../messages/message-error';
 import type { JobRecord, ScheduleRecord } from '../registry/declaration';
+import type { Registration } from '../registry/registry';
 
-// All that a store does for jobs. What is the same on every store is done in this folder.
+// What a store and a worker say to each other. What is the same on every store is done in `jobs/`.
 
 export interface NewJob extends EnqueueOptions {
   readonly id: Id;
@@ -26,6 +19,12 @@ export interface JobRoute {
   readonly id: Id;
   readonly job?: JobRecord | undefined;
   readonly schedule?: ScheduleRecord | undefined;
+  /** Whether its controller is keyed, so that its job counts for nothing until its commit. */
+  readonly isKeyed?: boolean;
+}
+
+export function jobRouteOf({ info: { id }, job, schedule, keyed }: Registration): JobRoute {
+  return { id, job, schedule, isKeyed: keyed !== undefined };
 }
 
 export interface QueueCount extends JobCount {
@@ -41,22 +40,6 @@ export function noJobs(id: string): QueueCount {
 
 export function inOrderOfIds(counts: QueueCount[]): QueueCount[] {
   return counts.sort((first, second) => first.id.localeCompare(second.id, 'en', { numeric: true }));
-}
-
-export interface Store {
-  /** Throws what keeps it from running this route as it is declared. */
-  check(route: JobRoute): void;
-  /** Copies the job, and throws if it cannot be stored. The function that it returns stores it. */
-  pack(job: NewJob): () => Promise<Receipt>;
-  cancel(id: Id, key: string): Promise<boolean>;
-  get(sequence: number): Promise<JobStatus | undefined>;
-  /** For each id that has a worker, or a job which is not done. */
-  census(): Promise<QueueCount[]>;
-  deadLetters(): AsyncIterable<DeadLetter>;
-  requeue(sequence: number): Promise<boolean>;
-  removeDeadLetter(sequence: number): Promise<boolean>;
-  supply(taker: Taker, terms: SupplyTerms): Promise<Supply>;
-  close(): Promise<void>;
 }
 
 export interface SupplyTerms {
@@ -136,6 +119,7 @@ export function jobInfo(
 export interface Claim {
   readonly id: Id;
   readonly history: History;
+  readonly priority?: number;
   /** Set if it has died already, and there was no room for its letter. */
   readonly death?: Death | undefined;
   /** Whether the store may have given it to another worker since, so that it must not start. */

@@ -2,6 +2,7 @@ import { expectedError } from '../messages/message-error';
 import type { Registration } from '../registry/registry';
 import { describeCause, type StartupProblem } from '../registry/startup-error';
 import type { Report } from '../report';
+import { jobRouteOf } from './jobs';
 import type { Store } from './store';
 import { OPEN, type StoreSource } from './store-source';
 
@@ -43,31 +44,13 @@ export class StoreSlot {
     }
   }
 
-  /** What keeps the store from running these routes, each of which has `@Job` or `@Schedule`. */
+  /** What keeps the store from running these routes, each of which is keyed or has `@Job` or `@Schedule`. */
   async problemsOf(registrations: readonly Registration[]): Promise<StartupProblem[]> {
     const problems = this.#source ? await this.#problemsOfOpening() : [];
     if (problems.length > 0) return problems;
-    return registrations.flatMap(
-      ({ info: { id, plugin, file, controller, method }, job, schedule }) => {
-        const place = { plugin, file, controller, method };
-        if (!this.store)
-          return {
-            ...place,
-            message: `${schedule ? '@Schedule' : '@Job'} needs a store.`,
-            remedy: GIVE_A_STORE,
-          };
-        try {
-          this.store.check({ id, job, schedule });
-          return [];
-        } catch (error) {
-          return {
-            ...place,
-            message: 'The store cannot run it as it is declared.',
-            remedy: describeCause(error),
-          };
-        }
-      },
-    );
+    const found = registrations.flatMap((each) => this.#problemOf(each) ?? []);
+    // The routes of a keyed class all have the same one.
+    return [...new Map(found.map((problem) => [JSON.stringify(problem), problem])).values()];
   }
 
   async close(): Promise<void> {
@@ -75,6 +58,25 @@ export class StoreSlot {
     this.store = undefined;
     const store = await this.#opening?.catch(() => undefined);
     await store?.close().catch(this.#report);
+  }
+
+  #problemOf(registration: Registration): StartupProblem | undefined {
+    const { info, schedule, keyed } = registration;
+    const { plugin, file, controller, method } = info;
+    const place = {
+      plugin,
+      file,
+      controller,
+      method: keyed && !this.store?.states ? undefined : method,
+    };
+    const what = keyed ? 'A keyed controller' : schedule ? '@Schedule' : '@Job';
+    if (!this.store) return { ...place, message: `${what} needs a store.`, remedy: GIVE_A_STORE };
+    try {
+      return void this.store.check(jobRouteOf(registration));
+    } catch (error) {
+      const message = 'The store cannot run it as it is declared.';
+      return { ...place, message, remedy: describeCause(error) };
+    }
   }
 
   #problemsOfOpening(): Promise<StartupProblem[]> {
