@@ -24,6 +24,7 @@ export class Posts {
   @Validate(noShouting)
   @Before(tidySpaces)
   async create({ text }: Written, context: Context): Promise<Post> {
+    context.state.records = context.dispatcher;
     const publication = await posting.run({ author: userOf(context) as string, text }, context);
     await context.dispatcher.publish(Posted, publication);
     return publication.post;

@@ -1,4 +1,3 @@
-import { Readable } from 'node:stream';
 import {
   Internal,
   MessageError,
@@ -10,7 +9,6 @@ import {
 } from 'pigeonhole';
 import { EVERYONE, roomOf } from './blog/rooms';
 import { requireSignIn, userOf } from './blog/signed-in';
-import { store } from './blog/store';
 import {
   ExportPosts,
   NewPost,
@@ -20,21 +18,29 @@ import {
   type Post,
   type Publication,
 } from './messages';
+import { ReadArchived, ReadNewest } from './records/messages';
 
 @MessageType
 export class Timelines {
   @MessageId(ReadTimeline)
-  read({ of, limit }: { of?: string; limit: number }, context: Context): Post[] {
-    if (of !== undefined) return store.newest(of.toLowerCase(), limit);
+  async read({ of, limit }: { of?: string; limit: number }, context: Context): Promise<Post[]> {
     const user = userOf(context);
-    if (!user) throw new MessageError('SIGNED_OUT', 'Sign in first, or name a timeline');
-    return store.newest(`home:${user}`, limit);
+    if (!of && !user) throw new MessageError('SIGNED_OUT', 'Sign in first, or name a timeline');
+    const name = of?.toLowerCase() ?? `home:${user}`;
+    return (await context.dispatcher.dispatch(ReadNewest, { name, limit })).unwrap().posts;
   }
 
   @MessageId(ExportPosts)
   @Use(requireSignIn)
-  export(_: unknown, context: Context): AsyncIterable<Post> {
-    return Readable.from(store.oldestFirst(`@${userOf(context)}`));
+  async *export(_: unknown, context: Context): AsyncGenerator<Post> {
+    const [author, { dispatcher }] = [userOf(context) as string, context];
+    const { length } = (
+      await dispatcher.dispatch(ReadNewest, { name: `@${author}`, limit: 0 })
+    ).unwrap();
+    for (let place = 1; place <= length; place++) {
+      const post = (await dispatcher.dispatch(ReadArchived, { author, place })).unwrap();
+      if (post) yield post;
+    }
   }
 
   @MessageListener(Posted)

@@ -1,13 +1,11 @@
-import { MessageError, Pipeline, type StageContext } from 'pigeonhole';
-import type { Publication } from '../messages';
-import { store, type Store } from './store';
+import { MessageError, Pipeline, type Dispatcher, type StageContext } from 'pigeonhole';
+import type { Post, Publication } from '../messages';
+import { AddToTimeline, Archive, ListFollowers, NumberPost } from '../records/messages';
 
 interface Draft {
   author: string;
   text: string;
 }
-
-type Context = StageContext<{ store: Store }>;
 
 const LONGEST_POST = 140;
 const ENTITIES: Record<string, string> = {
@@ -28,8 +26,22 @@ function escapeMarkup(draft: Draft): Draft {
   return { ...draft, text: draft.text.replace(/[&<>"']/g, (markup) => ENTITIES[markup] ?? '') };
 }
 
-function storePost({ author, text }: Draft, { resources }: Context): Publication {
-  return { post: resources.store.save(author, text), tags: [], readers: [] };
+/** The handler that runs the pipeline leaves its dispatcher in the state that they share. */
+function records({ state }: StageContext): Dispatcher {
+  return state.records as Dispatcher;
+}
+
+async function addTo(name: string, post: Post, context: StageContext): Promise<number> {
+  return (await records(context).dispatch(AddToTimeline, { name, post })).unwrap();
+}
+
+async function followersOf(user: string, context: StageContext): Promise<string[] | undefined> {
+  return (await records(context).dispatch(ListFollowers, { user })).unwrap();
+}
+
+async function numberPost({ author, text }: Draft, context: StageContext): Promise<Publication> {
+  const number = (await records(context).dispatch(NumberPost)).unwrap();
+  return { post: { number, author, html: text }, tags: [], readers: [] };
 }
 
 function wordsAfter(sign: '#' | '@', { post }: Publication): string[] {
@@ -37,41 +49,53 @@ function wordsAfter(sign: '#' | '@', { post }: Publication): string[] {
   return [...new Set(Array.from(words, ([, word = '']) => word))];
 }
 
-function deliver(
+async function deliver(
   publication: Publication,
-  users: Iterable<string>,
-  { resources }: Context,
-): Publication {
-  const known = [...users].filter((user) => resources.store.accounts.has(user));
-  for (const user of known) resources.store.addTo(`home:${user}`, publication.post);
-  return { ...publication, readers: [...new Set([...publication.readers, ...known])] };
+  users: string[],
+  context: StageContext,
+): Promise<Publication> {
+  const fresh = users.filter((user) => !publication.readers.includes(user));
+  await Promise.all(fresh.map((user) => addTo(`home:${user}`, publication.post, context)));
+  return { ...publication, readers: [...publication.readers, ...fresh] };
 }
 
-function authorTimeline(publication: Publication, context: Context): Publication {
+async function authorTimeline(
+  publication: Publication,
+  context: StageContext,
+): Promise<Publication> {
   const { post } = publication;
-  context.resources.store.addTo(`@${post.author}`, post);
+  const place = await addTo(`@${post.author}`, post, context);
+  (await records(context).dispatch(Archive, { author: post.author, place, post })).unwrap();
   return deliver(publication, [post.author], context);
 }
 
-function tagTimelines(publication: Publication, { resources }: Context): Publication {
+async function tagTimelines(publication: Publication, context: StageContext): Promise<Publication> {
   const tags = wordsAfter('#', publication);
-  for (const tag of tags) resources.store.addTo(`#${tag}`, publication.post);
+  await Promise.all(tags.map((tag) => addTo(`#${tag}`, publication.post, context)));
   return { ...publication, tags };
 }
 
-function mentionTimelines(publication: Publication, context: Context): Publication {
-  return deliver(publication, wordsAfter('@', publication), context);
+async function mentionTimelines(
+  publication: Publication,
+  context: StageContext,
+): Promise<Publication> {
+  const users: string[] = [];
+  for (const name of wordsAfter('@', publication))
+    if (await followersOf(name, context)) users.push(name);
+  return deliver(publication, users, context);
 }
 
-function followerTimelines(publication: Publication, context: Context): Publication {
-  const account = context.resources.store.accounts.get(publication.post.author);
-  return deliver(publication, account?.followers ?? [], context);
+async function followerTimelines(
+  publication: Publication,
+  context: StageContext,
+): Promise<Publication> {
+  return deliver(publication, (await followersOf(publication.post.author, context)) ?? [], context);
 }
 
 /** Each stage goes by its function's name, so `posting.insertAfter('checkLength', ...)` adds a step. */
-export const posting = Pipeline.of(checkLength, { resources: { store } })
+export const posting = Pipeline.of(checkLength)
   .pipe(escapeMarkup)
-  .pipe(storePost)
+  .pipe(numberPost)
   .pipe(authorTimeline)
   .pipe(tagTimelines)
   .pipe(mentionTimelines)

@@ -1,5 +1,9 @@
+import { once } from 'node:events';
 import { FrontController } from 'pigeonhole';
+import { shareRooms } from 'pigeonhole/nats';
+import { postgresStore } from 'pigeonhole/postgres';
 import { serve, type ConnectionRequest } from 'pigeonhole/server';
+import { sqliteStore } from 'pigeonhole/sqlite';
 import { Nim } from './nim';
 
 /** A player's name ends the URL. A real game checks a token here. */
@@ -8,10 +12,19 @@ function identify({ url = '' }: ConnectionRequest): object | false {
 }
 
 async function main(): Promise<void> {
-  const front = await FrontController.create({ controllers: [Nim] });
+  const { STORE = '.pigeonhole/game.db', NATS_URL } = process.env;
+  const store = STORE.includes('://') ? postgresStore(STORE) : sqliteStore(STORE);
+  const front = await FrontController.create({ controllers: [Nim], store });
+  const rooms = NATS_URL
+    ? await shareRooms(front, { servers: NATS_URL, prefix: 'game' })
+    : undefined;
+  await front.jobs.work();
   const address = `ws://127.0.0.1:${process.env.PORT ?? 4000}/*`;
-  const { url } = await serve(front, address, { authenticate: identify });
-  console.log(`The tables are on ${url}`);
+  const server = await serve(front, address, { authenticate: identify });
+  console.log(`The tables are on ${server.url}`);
+
+  await once(process, 'SIGTERM');
+  for (const each of [server, front, rooms]) await each?.close();
 }
 
 main().catch((error: unknown) => {

@@ -5,14 +5,18 @@ import { join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { FrontController } from 'pigeonhole';
 import { shareRooms } from 'pigeonhole/nats';
+import { postgresStore } from 'pigeonhole/postgres';
 import { loadPlugins, scanControllers } from 'pigeonhole/scan';
 import { serve } from 'pigeonhole/server';
+import { sqliteStore } from 'pigeonhole/sqlite';
 
 // Serves the example's page and, on the same port, its controllers over WebSocket and HTTP.
 
 async function main(): Promise<void> {
+  const { STORE = '.pigeonhole/microblog.db' } = process.env;
   const front = await FrontController.create({
     controllers: await scanControllers(join(__dirname, '../../controllers')),
+    store: STORE.includes('://') ? postgresStore(STORE) : sqliteStore(STORE),
   });
   await loadPlugins(front, join(__dirname, '../../plugins'), { watch: true });
   const servers = process.env.NATS_URL;

@@ -1,12 +1,10 @@
 import { once } from 'node:events';
 import { Client } from 'rpc-websockets';
-import { Nim } from '../../examples/game/nim';
-import { store } from '../../examples/game/store';
 import { defer } from '../support/front';
 import { numbersTo } from '../support/nats';
-import { gate, until } from '../support/waiting';
-import { served } from '../support/wire';
-import { expectAsInReadme, startExample } from './running';
+import { cli } from '../support/project';
+import { until } from '../support/waiting';
+import { expectAsInReadme, startExample, storeFile } from './running';
 
 async function player(url, name) {
   const client = new Client(new URL(name, url).href, { reconnect: false });
@@ -44,24 +42,43 @@ test('of 1,050 moves at 50 tables, each sent twice at once, none is lost or play
   expect(output.stderr).toBe('');
 });
 
-test('a table whose save is stuck holds up its own players alone', async () => {
-  const authenticate = ({ url }) => ({ player: url.slice('/?'.length) });
-  const { url } = await served('ws', { authenticate }, [Nim]);
-  const [ada, bob, eve] = await Promise.all(
-    ['?ada', '?bob', '?eve'].map((name) => player(url, name)),
-  );
-  const disk = gate();
-  const save = jest.spyOn(store, 'save');
-  save.mockImplementationOnce((table) => disk.opened.then(() => store.save(table)));
-  const first = ada.call('sit', { table: 'slow' });
-  await until(() => save.mock.calls.length === 1);
-  const second = bob.call('sit', { table: 'slow' });
-
-  await bob.call('sit', { table: 'quick' });
-  expect(await bob.call('take', { table: 'quick', count: 3 })).toMatchObject({ matches: 18 });
-  disk.open();
-  await first;
-  expect(await second).toMatchObject({ players: ['ada', 'bob'] });
-  const third = eve.call('sit', { table: 'slow' });
+test('two servers play one table, and go on with it after both have been restarted', async () => {
+  const variables = { STORE: storeFile() };
+  async function seat() {
+    const servers = await Promise.all([0, 1].map(() => startExample('example:game', variables)));
+    const players = await Promise.all(
+      ['ada', 'bob'].map((name, at) => player(servers[at].url, name)),
+    );
+    for (const each of players) await each.call('sit', { table: 'oak' });
+    return { servers, take: (turn) => players[turn % 2].call('take', { table: 'oak', count: 3 }) };
+  }
+  const before = await seat();
+  for (const turn of [0, 1, 2]) await before.take(turn);
+  const third = (await player(before.servers[1].url, 'eve')).call('sit', { table: 'oak' });
   await expect(third).rejects.toMatchObject({ data: { code: 'TABLE_FULL' } });
+  before.servers.forEach(({ child }, at) => child.kill(at === 0 ? 'SIGKILL' : 'SIGTERM'));
+  expect(await Promise.all(before.servers.map(({ ended }) => ended))).toEqual([null, 0]);
+
+  const { take } = await seat();
+  await expect(take(2)).rejects.toMatchObject({ data: { code: 'NOT_YOUR_TURN' } });
+  for (const turn of [3, 4, 5]) await take(turn);
+  expect(await take(6)).toEqual({
+    name: 'oak',
+    players: ['ada', 'bob'],
+    matches: 0,
+    moves: 7,
+    winner: 'ada',
+  });
+  expect((await cli(['state', variables.STORE])).stdout).toBe('NAME  KEYS\n');
+});
+
+test('a player who lets the time run out loses, and the table is free again', async () => {
+  const { url } = await startExample('example:game', { TURN: '3000' });
+  const [ada, bob] = [await player(url, 'ada'), await player(url, 'bob')];
+  const pushed = [];
+  bob.on('changed', (table) => pushed.push(table));
+  await Promise.all([ada, bob].map((each) => each.call('sit', { table: 'oak' })));
+  await until(() => pushed.at(-1)?.winner);
+  expect(pushed.at(-1).winner).toBe(pushed.at(-1).players[1]);
+  expect(await bob.call('sit', { table: 'oak' })).toMatchObject({ players: ['bob'] });
 });

@@ -6,7 +6,7 @@ import { start } from '../support/front';
 import { collect, handling, numbersTo } from '../support/nats';
 import { jsonLines, node, ROOT } from '../support/project';
 import { connected } from '../support/wire';
-import { startExample } from './running';
+import { startExample, storeFile } from './running';
 
 test("npm start's command runs the message file, with successes and refusals", async () => {
   const { scripts } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
@@ -41,7 +41,7 @@ test('a post passes through the named stages, and a long one no further than the
   expect(posting.stages()).toEqual([
     'checkLength',
     'escapeMarkup',
-    'storePost',
+    'numberPost',
     'authorTimeline',
     'tagTimelines',
     'mentionTimelines',
@@ -73,6 +73,28 @@ describe('over WebSocket', () => {
     const exported = await collect(ada.stream('posts.export'));
     expect(exported.map((response) => response.unwrap().html)).toEqual(texts);
     expect((await collect(stranger.stream('posts.export'))).map(brief)).toEqual(['SIGNED_OUT']);
+  });
+
+  test('two servers on one store agree on accounts, followers and posts', async () => {
+    const variables = { NATS_URL: undefined, STORE: storeFile() };
+    const servers = await Promise.all([0, 1].map(() => startExample('web', variables)));
+    const [ada, bob] = await Promise.all(
+      servers.map(({ port }) => connected(`ws://127.0.0.1:${port}/rpc`)),
+    );
+    await signIn(ada, 'ada');
+    expect(
+      (await bob.dispatch(101, { user: 'ada', password: 'a-wrong-one' })).unwrap(),
+    ).toMatchObject({ kind: 'wrongPassword' });
+    await signIn(bob, 'bob');
+    await bob.dispatch(102, { user: 'ada' });
+    await ada.dispatch('posts.create', { text: 'Hello @bob #pigeons' });
+    await bob.dispatch('posts.create', { text: 'Hello #pigeons' });
+    expect((await bob.dispatch('timeline.read', {})).unwrap()).toMatchObject([
+      { number: 2, author: 'bob' },
+      { number: 1, author: 'ada' },
+    ]);
+    expect((await ada.dispatch('tags.trending')).unwrap()).toEqual([{ tag: 'pigeons', posts: 2 }]);
+    expect(brief(await bob.dispatch('account.followers', { user: 'ada' }))).toBe('UNKNOWN_MESSAGE');
   });
 
   test('a user is online while any connection is theirs, whatever a client claims', async () => {

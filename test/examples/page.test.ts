@@ -7,7 +7,7 @@ import { programPath } from '../support/programs';
 import { ROOT } from '../support/project';
 import { until } from '../support/waiting';
 import { served } from '../support/wire';
-import { startExample } from './running';
+import { startExample, storeFile } from './running';
 
 const executablePath = programPath('chromium');
 
@@ -61,7 +61,10 @@ async function submit(page, form, fields) {
 
   describeNats('on two servers', () => {
     test("two pages see each other's posts, and who is online", async () => {
-      const variables = { NATS_URL: (await startBroker({ jetStream: false })).url };
+      const variables = {
+        NATS_URL: (await startBroker({ jetStream: false })).url,
+        STORE: storeFile(),
+      };
       const [site, other] = await Promise.all([
         openSite(variables),
         startExample('web', variables),

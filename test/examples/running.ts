@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { defer } from '../support/front';
 import { programPath } from '../support/programs';
-import { CLI, launch, ROOT } from '../support/project';
+import { CLI, launch, ROOT, temporaryFolder } from '../support/project';
 import { until } from '../support/waiting';
 
 export const read = (file) => readFileSync(join(ROOT, file), 'utf8');
@@ -13,9 +13,11 @@ export const testWith = (program) => (programPath(program) ? test : test.skip);
 export const parametersOf = (script) =>
   JSON.parse(read('package.json')).scripts[script].split(' ').slice(1);
 
+export const storeFile = () => join(temporaryFolder(), 'store.db');
+
 /** Starts a script's server on a free port, and waits until it prints its address. */
 export async function startExample(script, variables = {}) {
-  const env = { ...process.env, PORT: '0', ...variables };
+  const env = { ...process.env, PORT: '0', STORE: storeFile(), ...variables };
   const running = launch(process.execPath, parametersOf(script), { cwd: ROOT, env });
   const { child, output, ended } = running;
   // Ahead of the SIGKILL, which would leave a broker of its own running.
