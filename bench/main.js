@@ -20,6 +20,7 @@ const SECTIONS = {
   idle: require('./sections/idle'),
   queue: require('./sections/queue'),
   jobs: require('./sections/jobs'),
+  keyed: require('./sections/keyed'),
   run: require('./sections/run'),
   scale: require('./sections/scale'),
   startup: require('./sections/startup'),

@@ -1,9 +1,5 @@
-const {
-  hasPostgres,
-  startPostgres,
-  postgresVersion,
-} = require('../../test/support/postgres-server');
 const { interleave } = require('../harness/interleave');
+const { onPostgres } = require('../harness/on-postgres');
 const { timeInTurns } = require('../harness/pairs');
 const { Probe, profileFlags } = require('../harness/probe');
 const { rowsOf } = require('../harness/statistics');
@@ -97,23 +93,12 @@ function inOtherShapes(ours, url, settings) {
   );
 }
 
-async function run(settings) {
-  if (!hasPostgres)
-    return {
-      rows: [],
-      targets: [],
-      skipped: 'Postgres not found. On Debian: apt install postgresql',
-    };
-  const { url, remove } = await startPostgres();
-  const parts = [await besidePeers(url, settings)];
-  for (const ours of OURS) parts.push(await inOtherShapes(ours, url, settings));
-  await remove();
-  const all = (key) => parts.flatMap((part) => part[key]);
-  return {
-    rows: all('rows'),
-    targets: all('targets'),
-    versions: { postgresql: postgresVersion() },
-  };
+function run(settings) {
+  return onPostgres(async (url) => {
+    const parts = [await besidePeers(url, settings)];
+    for (const ours of OURS) parts.push(await inOtherShapes(ours, url, settings));
+    return parts;
+  });
 }
 
 module.exports = { title: 'Jobs in SQL', run };

@@ -56,7 +56,7 @@ test("the table of limits has the server's defaults", () => {
   expect(stated).toEqual(expect.arrayContaining(Object.entries(DEFAULT_LIMITS)));
 });
 
-test.each(['run', 'routes', 'serve', 'send', 'dead'])(
+test.each(['run', 'routes', 'serve', 'send', 'dead', 'state'])(
   'each flag of %s is documented',
   async (command) => {
     const flags = (await cli([command, '--help'])).stdout.match(/--[a-z-]+/g);
