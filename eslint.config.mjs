@@ -57,6 +57,7 @@ const WIRE_FOLDERS = [
   'protocols/message-pack',
   'calls',
   'connection',
+  'resume',
   'transports',
   'client',
   'server/admission',

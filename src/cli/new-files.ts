@@ -61,8 +61,8 @@ export function projectFiles(name: string, packed: string, own: Manifest): Recor
       private: true,
       type: 'module',
       scripts: {
-        dev: 'pigeonhole dev controllers',
-        start: 'pigeonhole serve controllers --listen ws://:4000',
+        dev: 'pigeonhole dev controllers --resume 30000',
+        start: 'pigeonhole serve controllers --listen ws://:4000 --resume 30000',
         test: 'tsc && tsx --test greeter.test.ts',
       },
       dependencies: { pigeonhole: `file:${packed}`, ...tested('zod') },

@@ -17,6 +17,7 @@ import { say } from './terminal';
 
 export interface ServeFlags extends AppFlags, NatsFlags, ProtocolFlags {
   listen: string[];
+  resume?: number;
   rooms?: string;
   watch?: boolean;
 }
@@ -35,12 +36,15 @@ export interface Companion {
   close(): Promise<void>;
 }
 
+const RESUMABLE = /^(?:wss?|tcp|tls|unix):/;
+
 /** One config serves every address, so an option goes only to those that it is for, if any is. */
 function optionsFor(address: string, all: string[], configured: ServeOptions = {}): ServeOptions {
   const options = { ...configured };
   for (const [name, scheme] of [
     ['tls', /^(?:tls|wss|https):/],
     ['subprotocols', /^wss?:/],
+    ['resume', RESUMABLE],
   ] as const) {
     if (!scheme.test(address) && all.some((each) => scheme.test(each))) delete options[name];
   }
@@ -109,6 +113,8 @@ export function serveFolder(
   if (needsWorker && !flags.listen.some(isNats)) {
     throw new Error('--durable and --prefix are for NATS: give --listen nats://host:port too.');
   }
+  if (flags.resume !== undefined && !flags.listen.some((address) => RESUMABLE.test(address)))
+    throw new Error('--resume is for WebSocket and TCP: give --listen ws://host:port too.');
   const stray = flags.listen.find((address) => !/^stdio|:\/\//.test(address));
   if (stray !== undefined) {
     const forms = 'ws://, tcp://, http://, mqtt:// or nats://host:port, or stdio';
@@ -140,6 +146,8 @@ export function serveFolder(
       throw new Error('A broker has a format of its own: --protocol is for sockets and HTTP.');
     }
     if (protocol) config = { ...config, serve: { ...config.serve, protocol } };
+    if (flags.resume !== undefined)
+      config = { ...config, serve: { ...config.serve, resume: flags.resume } };
     if (flags.rooms !== undefined) await joinRooms(front, flags.rooms, flags, config);
     const running: Running[] = [];
     try {

@@ -69,6 +69,11 @@ export function unreadReplies(timeout: number): MessageError {
   return expectedError('TIMEOUT', `The client did not read what it was sent within ${timeout} ms`);
 }
 
+export function tooMuchUnread(limit: number): MessageError {
+  const message = `More than the limit of ${limit} bytes went unread`;
+  return expectedError('OVERLOADED', message, { limit });
+}
+
 export function lateMessage(timeout: number): MessageError {
   return expectedError('TIMEOUT', `The message did not arrive whole within ${timeout} ms`);
 }

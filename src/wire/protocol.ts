@@ -2,6 +2,7 @@ import type { Id } from '../core/messages/id';
 import type { MessageError } from '../core/messages/message-error';
 import type { MessageResponse } from '../core/messages/response';
 import type { Bytes, Frame, Framing } from './framing/framing';
+import type { ResumeWords } from './resume-words';
 import type { StreamWindow } from './streams';
 
 /** What is known of the other end before its first message. */
@@ -42,9 +43,12 @@ export interface IncomingMessage<ReplyTo = unknown> {
 /** @internal A symbol, so that a protocol which writes all of a message does not write this. */
 export const CAN_MOVE = Symbol('can move');
 
+/** @internal What a client says of itself with each message. One that resumes moves too. */
+export type Mark = 'moves' | 'resumes';
+
 /** @internal A word that says that its sender can move, before any message has. */
-export function marked<Word extends object>(word: Word): Word {
-  return { ...word, [CAN_MOVE]: true };
+export function marked<Word extends object>(word: Word, mark: Mark = 'moves'): Word {
+  return { ...word, [CAN_MOVE]: mark };
 }
 
 export interface OutgoingMessage {
@@ -56,7 +60,7 @@ export interface OutgoingMessage {
   verb?: 'publish' | 'stream' | undefined;
   window?: StreamWindow | undefined;
   /** @internal Asks the protocol to mark it as from a client that moves when it is told to. */
-  [CAN_MOVE]?: boolean;
+  [CAN_MOVE]?: Mark;
 }
 
 /** A word about a call, or about the connection. `call` is the caller's name for the call. */
@@ -126,6 +130,8 @@ export interface Protocol<ReplyTo = unknown, Other extends Peer = Peer> {
   filler?: Frame;
   /** @internal The kind of a value that writing this frame has mangled. */
   mangled?(value: unknown, frame: Frame): string | undefined;
+  /** @internal How it speaks of a connection that outlasts its socket, if it can. */
+  resumeWords?: ResumeWords;
   /** @internal Whether a trace may be added to a call unasked. */
   takesTrace?(isPigeonhole: boolean): boolean;
 }

@@ -4,11 +4,13 @@ import type { Frame } from '../framing/framing';
 import {
   closeArguments,
   closeReason,
+  GIVEN_UP,
+  isDrop,
   NORMAL_CLOSURE,
   POLICY_VIOLATION,
   WHY_REFUSED,
 } from '../transports/websocket-close';
-import { bytesOf, refusalIn, type Attempt, type ClientLink, type Dial } from './dial';
+import { agreeOn, bytesOf, refusalIn, type Attempt, type ClientLink, type Dial } from './dial';
 
 interface BrowserSocket {
   binaryType: string;
@@ -35,14 +37,15 @@ function frameOf(data: string | ArrayBuffer): Frame {
   return typeof data === 'string' ? data : new Uint8Array(data);
 }
 
-function open({ url, options }: Attempt, ...more: string[]): BrowserSocket {
-  const socket = new WebSocket(url.href, [...(options.subprotocols ?? []), ...more]);
+function open({ url, subprotocols }: Attempt, ...more: string[]): BrowserSocket {
+  const socket = new WebSocket(url.href, [...subprotocols, ...more]);
   socket.binaryType = 'arraybuffer';
   return socket;
 }
 
 class BrowserLink implements ClientLink {
   readonly wrapping = BrowserLink;
+  readonly asksAloud = true;
   readonly halfReadBytes = 0;
   isBackedUp = false;
   readonly isReading = true;
@@ -64,7 +67,8 @@ class BrowserLink implements ClientLink {
 
   start(frames: FrameListener, events: LinkEvents): void {
     this.#events = events;
-    this.#socket.onclose = ({ code, reason }): void => events.onClosed(closeReason(code, reason));
+    this.#socket.onclose = ({ code, reason }): void =>
+      events.onClosed(closeReason(code, reason), !isDrop(code, true));
     this.#socket.onmessage = ({ data }): void => {
       this.signsOfLife++;
       frames.onFrame(bytesOf(frameOf(data)));
@@ -100,7 +104,7 @@ class BrowserLink implements ClientLink {
   }
 
   destroy(): void {
-    this.#socket.close();
+    this.#socket.close(GIVEN_UP);
     // A browser may take minutes to give up on the closing handshake.
     this.#events.onClosed(closeReason(NORMAL_CLOSURE, ''));
   }
@@ -123,11 +127,11 @@ export const dialBrowserWebSocket: Dial = (attempt) => {
   let socket = open(attempt);
   socket.onclose = (): void => void (socket = askWhy(attempt));
   socket.onopen = (): void => {
-    if (socket.protocol) attempt.peer.subprotocol = socket.protocol;
+    agreeOn(socket.protocol, attempt.peer);
     attempt.succeed(() => new BrowserLink(socket));
   };
   return () => {
     socket.onclose = null;
-    socket.close();
+    socket.close(GIVEN_UP);
   };
 };

@@ -20,7 +20,7 @@ import { jsonRpc } from '../protocols/json-rpc';
 import type { ConnectionStatus } from '../remote-calls';
 import type { Dial } from './dial';
 import { HttpUplink } from './http-uplink';
-import { CONNECT_OPTIONS, type Address, type ClientOptions, type ConnectOptions } from './options';
+import { CONNECT_OPTIONS, type Address, type ConnectOptions } from './options';
 import type { Poster } from './poster';
 import { Pushes } from './pushes';
 import { Reconnector } from './reconnector';
@@ -47,26 +47,6 @@ export interface Platform {
   readonly http: Poster;
 }
 
-async function uplinkTo(
-  { dials, http }: Platform,
-  address: Address,
-  options: ClientOptions,
-  endpoint: Endpoint,
-  status: Status,
-): Promise<Uplink> {
-  const target = new ServerAddress(address, options, [...Object.keys(dials), 'http', 'https']);
-  const first = await target.askInTime();
-  if (transportOf(first.url) === 'http')
-    return new HttpUplink(http, target, first, options, endpoint, status);
-  const reconnector = new Reconnector(dials, target, options, endpoint, status);
-  await reconnector.open(first);
-  if (!first.url.protocol.startsWith('ws') && (options.headers || options.subprotocols)) {
-    const problem = `No headers or subprotocols travel on ${transportOf(first.url)}`;
-    endpoint.report(warning(`${problem}: sign in with a message.`));
-  }
-  return reconnector;
-}
-
 /** A client's close: it waits for its calls, hands over its notifications, and hangs up. */
 function closerOf(uplink: Uplink, { backend, report }: Endpoint): Client['close'] {
   const deadline = new Deadline();
@@ -91,33 +71,8 @@ function closerOf(uplink: Uplink, { backend, report }: Endpoint): Client['close'
   };
 }
 
-export async function connectWith(
-  platform: Platform,
-  address: Address,
-  given: ConnectOptions,
-): Promise<Client> {
-  const report = reporter(given.onError);
-  checkOptions('connect', given, CONNECT_OPTIONS, report);
-  const { maxMessageBytes, timeout } = withLimits(
-    { maxMessageBytes: DEFAULT_MESSAGE_BYTES, timeout: 30_000, pingInterval: 1 },
-    { ...given, pingInterval: given.pingInterval === false ? undefined : given.pingInterval },
-  );
-  const options = { ...given, maxMessageBytes, timeout, protocol: given.protocol ?? jsonRpc() };
-  const pushes = new Pushes(report);
-  const endpoint: Endpoint = {
-    backend: options.front && backendOf(options.front),
-    limits: { ...CONNECTION_LIMITS, maxMessageBytes, maxDepth: MOST_DEPTH },
-    isOrdered: false,
-    timeout,
-    report,
-    warn: throttled(report),
-    meta: options.meta,
-    onMessage: (id, payload) => pushes.tell(id, payload),
-  };
-  const status = new Status(options.onStatus, report);
-  const uplink = await uplinkTo(platform, address, options, endpoint, status);
-  setTimeout(pushes.release).unref?.();
-
+function clientOver(uplink: Uplink, endpoint: Endpoint, status: Status, pushes: Pushes): Client {
+  const { report } = endpoint;
   const { caller } = uplink;
   const call = (
     id: unknown,
@@ -126,8 +81,7 @@ export async function connectWith(
     verb?: 'publish',
   ): Promise<MessageResponse> => {
     if (callOptions) checkCallOptions(verb ?? 'dispatch', callOptions, CALL_OPTIONS, report);
-    pushes.releaseSoon();
-    return caller.call(id, payload, callOptions, verb);
+    return pushes.aheadOf(caller.call(id, payload, callOptions, verb));
   };
   const stream = (id: unknown, payload: unknown, callOptions?: CallOptions): StreamReader => {
     checkCallOptions('stream', callOptions, ['meta', 'signal'], report);
@@ -158,4 +112,47 @@ export async function connectWith(
       return !caller.isClosed && caller.notify(id, payload);
     },
   };
+}
+
+export async function connectWith(
+  { dials, http }: Platform,
+  address: Address,
+  given: ConnectOptions,
+): Promise<Client> {
+  const report = reporter(given.onError);
+  checkOptions('connect', given, CONNECT_OPTIONS, report);
+  const { maxMessageBytes, timeout } = withLimits(
+    { maxMessageBytes: DEFAULT_MESSAGE_BYTES, timeout: 30_000, pingInterval: 1 },
+    { ...given, pingInterval: given.pingInterval === false ? undefined : given.pingInterval },
+  );
+  const options = { ...given, maxMessageBytes, timeout, protocol: given.protocol ?? jsonRpc() };
+  const pushes = new Pushes(report);
+  const endpoint: Endpoint = {
+    backend: options.front && backendOf(options.front),
+    limits: { ...CONNECTION_LIMITS, maxMessageBytes, maxDepth: MOST_DEPTH },
+    isOrdered: false,
+    timeout,
+    report,
+    warn: throttled(report),
+    meta: options.meta,
+    onMessage: (id, payload) => pushes.tell(id, payload),
+  };
+  const status = new Status(
+    options.onStatus,
+    (resumed) => given.onConnect?.({ client, resumed }),
+    report,
+  );
+  const target = new ServerAddress(address, options, [...Object.keys(dials), 'http', 'https']);
+  const first = await target.askInTime();
+  const transport = transportOf(first.url);
+  const uplink: Uplink =
+    transport === 'http'
+      ? new HttpUplink(http, target, first, options, endpoint, status)
+      : new Reconnector(dials, target, options, endpoint, status);
+  const client = clientOver(uplink, endpoint, status, pushes);
+  await uplink.open?.(first);
+  if (transport !== 'ws' && transport !== 'http' && (options.headers || options.subprotocols))
+    report(warning(`No headers or subprotocols travel on ${transport}: sign in with a message.`));
+  pushes.onHandover();
+  return client;
 }

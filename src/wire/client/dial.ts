@@ -10,6 +10,7 @@ import { CONNECTION_LIMITS, type ConnectionLimits } from '../limits';
 import { responseFromJson } from '../plain-response';
 import type { Peer } from '../protocol';
 import { checkedOption, protocolFor } from '../protocols/choose';
+import { RETURNING, type Offer } from '../resume-words';
 import type { ClientOptions } from './options';
 import { cannotConnect, serverAt, type Destination } from './server-address';
 
@@ -19,6 +20,17 @@ export interface ClientLink extends Link {
   readonly signsOfLife: number;
   /** The transport's own ping, for a protocol that has none. */
   ping?(): void;
+  /** Whether it has no way to ask for an offer that a server which makes none would not see. */
+  readonly asksAloud?: boolean;
+}
+
+/** A client that asks for its connection back. */
+export interface Returning {
+  /** What this try may take. A silent one must not use up the time in which the server waits. */
+  readonly timeout: number;
+  onTimeout(): void;
+  /** Sends the first frame. Then it fails the attempt, or gives the server's answer. */
+  greet(socket: ClientLink, attempt: Attempt, onOffer: (offer: Offer) => void): void;
 }
 
 /** One try to connect. */
@@ -26,11 +38,13 @@ export interface Attempt extends Destination {
   readonly options: ClientOptions;
   readonly peer: Peer;
   readonly limits: ConnectionLimits;
+  /** The WebSocket subprotocols to offer. */
+  readonly subprotocols: string[];
   /** Made when first asked for, so set the peer's subprotocol before. */
   readonly codec: Codec;
   succeed(makeLink: () => ClientLink): void;
   /** A `MessageError` is the server's own refusal. */
-  fail(reason: string | MessageError): void;
+  readonly fail: (reason: string | MessageError) => void;
 }
 
 /** Starts an attempt, and returns a function that gives it up. */
@@ -65,6 +79,10 @@ export function refusalIn(body: Frame, codec: Codec): MessageError | undefined {
   }
 }
 
+export function agreeOn(subprotocol: string, peer: Peer): void {
+  if (subprotocol && subprotocol !== RETURNING) peer.subprotocol = subprotocol;
+}
+
 export function unexpectedStatus(status: number | undefined): MessageError {
   return expectedError('UNAVAILABLE', `The server answered with HTTP status ${status}`);
 }
@@ -76,9 +94,13 @@ export function unexpectedStatus(status: number | undefined): MessageError {
 export function tryToConnect(
   dial: Dial,
   { url, headers }: Destination,
-  { options, endpoint }: { options: ClientOptions; endpoint: Endpoint },
+  {
+    options,
+    endpoint,
+    returning,
+  }: { options: ClientOptions; endpoint: Endpoint; returning: Returning | undefined },
   stop: Cancellation,
-  onLink: (link: ClientLink, codec: Codec) => void,
+  onLink: (link: ClientLink, codec: Codec, offer?: Offer) => void,
 ): Promise<void> {
   const peer = serverAt(url);
   const option = checkedOption(options.protocol, peer.transport);
@@ -89,44 +111,49 @@ export function tryToConnect(
       clearTimeout(timer);
       stop.unlisten(onStop);
     };
-    const fail = (reason: string | MessageError): void => {
-      if (isOver) return;
+    const giveUpFor = (reason: string | MessageError): void => {
       finish();
       giveUp?.();
       reject(cannotConnect(url, reason));
     };
+    const fail = (reason: string | MessageError): void => (isOver ? undefined : giveUpFor(reason));
     const onStop = (): void => fail('The client has closed');
+    const open = (link: ClientLink, offer?: Offer): void => {
+      finish();
+      onLink(link, attempt.codec, offer);
+      resolve();
+    };
+    const step = (take: () => void): void => {
+      try {
+        if (!isOver) take();
+      } catch (error) {
+        giveUpFor(describeCause(error));
+      }
+    };
     const attempt: Attempt = {
       url,
       headers,
       options,
       peer,
       limits: endpoint.limits,
+      subprotocols: [...(options.subprotocols ?? []), ...(returning ? [RETURNING] : [])],
       get codec(): Codec {
         return (codec ??= new Codec(endpoint, protocolFor(option, peer), peer));
       },
       fail,
-      succeed(makeLink): void {
-        if (isOver) return;
-        finish();
-        try {
-          onLink(makeLink(), attempt.codec);
-          resolve();
-        } catch (error) {
-          giveUp?.();
-          reject(cannotConnect(url, describeCause(error)));
-        }
-      },
+      succeed: (makeLink) =>
+        step(() => {
+          const link = makeLink();
+          if (!returning) open(link);
+          else returning.greet(link, attempt, (offer) => step(() => open(link, offer)));
+        }),
     };
-    const timer = setTimeout(
-      () => fail(`No answer came within ${options.timeout} ms`),
-      options.timeout,
-    );
+    const timeout = Math.min(options.timeout, returning?.timeout ?? Infinity);
+    const timer = setTimeout(() => {
+      returning?.onTimeout();
+      fail(`No answer came within ${timeout} ms`);
+    }, timeout);
     stop.listen(onStop);
-    try {
-      if (!isOver) giveUp = dial(attempt);
-    } catch (error) {
-      fail(describeCause(error));
-    }
+    step(() => (giveUp = dial(attempt)));
   });
 }

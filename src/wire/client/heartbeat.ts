@@ -1,28 +1,36 @@
-import { expectedError } from '../../core/messages/message-error';
-import type { WireConnection } from '../connection/connection';
+import { expectedError, type MessageError } from '../../core/messages/message-error';
 import type { ClientLink } from './dial';
 
 /** One silent interval may be this process's own fault: its timers run before its input is read. */
-const MOST_SILENT_INTERVALS = 2;
+export const MOST_SILENT_INTERVALS = 2;
 
-/** Pings a server that has gone quiet, and drops the connection if it stays so. Returns how to stop. */
-export function watchForSilence(
-  link: ClientLink,
-  connection: Pick<WireConnection, 'writer' | 'onClosed'>,
-  interval: number,
-): () => void {
-  let [signs, silent] = [-1, 0];
-  const timer = setInterval(() => {
-    silent = link.signsOfLife !== signs || !link.isReading ? 0 : silent + 1;
-    signs = link.signsOfLife;
-    if (silent >= MOST_SILENT_INTERVALS) {
-      connection.onClosed(
-        expectedError('UNAVAILABLE', `The server was silent for ${silent * interval} ms`),
-      );
-      link.destroy();
-    } else if (link.ping) link.ping();
-    else connection.writer.control({ type: 'ping' });
-  }, interval);
-  timer.unref?.();
-  return () => clearInterval(timer);
+export interface Pulse {
+  /** How many silent intervals are too many. */
+  readonly patience: number;
+  ping(): void;
+  onSilence(reason: MessageError): void;
+}
+
+/** Pings a server, and tells if it stays silent. */
+export class Heartbeat {
+  #timer: ReturnType<typeof setInterval> | undefined;
+
+  /** Takes the place of what it watched before. */
+  watch(socket: ClientLink, interval: number, pulse: Pulse): void {
+    let [signs, silent] = [-1, 0];
+    this.stop();
+    this.#timer = setInterval(() => {
+      silent = socket.signsOfLife !== signs || !socket.isReading ? 0 : silent + 1;
+      signs = socket.signsOfLife;
+      if (silent < pulse.patience) return pulse.ping();
+      const problem = `The server was silent for ${silent * interval} ms`;
+      pulse.onSilence(expectedError('UNAVAILABLE', problem));
+      socket.destroy();
+    }, interval);
+    this.#timer.unref?.();
+  }
+
+  stop(): void {
+    clearInterval(this.#timer);
+  }
 }

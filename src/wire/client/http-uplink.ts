@@ -13,8 +13,8 @@ import { HttpCall, type HttpRoute } from './http-call';
 import { HttpNotifications } from './http-notifications';
 import type { ClientOptions } from './options';
 import { withoutCredentials, type Posted, type Poster } from './poster';
-import { pausesOf } from './reconnector';
 import { cannotConnect, serverAt, type Destination, type ServerAddress } from './server-address';
+import { pausesOf } from './tries';
 import type { Status, Uplink } from './uplink';
 
 /** Each message is a POST of its own, so there is no connection to open or to lose. */
@@ -39,8 +39,10 @@ export class HttpUplink implements Uplink, Carrier, HttpRoute {
   ) {
     const peer = serverAt(url);
     const option = checkedOption(options.protocol, 'http');
-    const { front, pingInterval, subprotocols } = options;
-    const misfit = Object.entries({ front, pingInterval, subprotocols }).find(([, value]) => value);
+    const { front, onConnect, pingInterval, subprotocols } = options;
+    const misfit = Object.entries({ front, onConnect, pingInterval, subprotocols }).find(
+      ([, value]) => value,
+    );
     if (misfit)
       throw cannotConnect(
         url,

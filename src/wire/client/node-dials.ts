@@ -6,10 +6,11 @@ import { Readable, Writable } from 'node:stream';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import { WebSocket, type ClientOptions as WebSocketOptions } from 'ws';
 import { hostOf, pathOf } from '../address';
+import { ASKING_HEADER } from '../resume-words';
 import { ByteStreamLink, streamOf } from '../transports/byte-stream';
 import { KEEP_ALIVE_MILLISECONDS, reasonOf } from '../transports/sockets';
 import { WebSocketLink } from '../transports/websocket-link';
-import { refusalIn, unexpectedStatus, type Attempt, type Dial } from './dial';
+import { agreeOn, refusalIn, unexpectedStatus, type Attempt, type Dial } from './dial';
 import { postByFetch, type Poster } from './poster';
 
 const MOST_REFUSAL_BYTES = 64 * 1024;
@@ -70,9 +71,11 @@ async function bodyOf(response: IncomingMessage): Promise<Buffer> {
 
 export const dialWebSocket: Dial = (attempt) => {
   const { url, headers, options, peer, limits } = attempt;
-  const webSocket = new WebSocket(url, [...(options.subprotocols ?? [])], {
+  // What a function will make of the handshake is not known yet. Its client asks with its first message.
+  const asks = options.reconnect !== false && 'resumeWords' in options.protocol;
+  const webSocket = new WebSocket(url, attempt.subprotocols, {
     ...(tlsOf(attempt) as WebSocketOptions),
-    headers,
+    headers: asks ? { ...headers, [ASKING_HEADER]: '1' } : headers,
     maxPayload: options.maxMessageBytes,
     perMessageDeflate: false,
   });
@@ -83,7 +86,7 @@ export const dialWebSocket: Dial = (attempt) => {
     (response) => (socket = response.socket.setKeepAlive(true, KEEP_ALIVE_MILLISECONDS)),
   );
   webSocket.once('open', () => {
-    if (webSocket.protocol) peer.subprotocol = webSocket.protocol;
+    agreeOn(webSocket.protocol, peer);
     attempt.succeed(() => new WebSocketLink(webSocket, socket, { limits, isClient: true }));
   });
   webSocket.once('unexpected-response', (_, response) => {

@@ -3,6 +3,7 @@ import type { MessageError } from '../../core/messages/message-error';
 import type { Awaitable } from '../../core/messages/thenable';
 import type { ProtocolOption } from '../protocol';
 import type { CallDefaults, ConnectionStatus } from '../remote-calls';
+import type { Client } from './client';
 
 export type Headers = Readonly<Record<string, string>>;
 
@@ -35,13 +36,15 @@ export interface ConnectOptions extends CallDefaults {
   tls?: TlsOptions | undefined;
   /** In a browser, over HTTP: sends cookies to a server of another origin too. */
   credentials?: boolean | undefined;
-  /** Milliseconds between pings. A server that is silent for two of them is given up. Default: `false`. */
+  /** Milliseconds between pings. A server that is silent for two of them is given up. Default: 3,000 where the server offers to resume, and else `false`. */
   pingInterval?: number | false | undefined;
   /** The pauses between tries grow from `delay` (100 ms) to `maxDelay` (10,000 ms). */
   reconnect?: boolean | { delay?: number; maxDelay?: number } | undefined;
   /** `reason` says why the client is not connected. */
   onStatus?: ((status: ConnectionStatus, reason?: MessageError) => unknown) | undefined;
-  /** Receives what a listener or `onStatus` throws, and warnings. The default prints them. */
+  /** Runs at every connection, the first included. Unless it was `resumed`, it has a new session and no rooms. */
+  onConnect?: ((event: { client: Client; resumed: boolean }) => unknown) | undefined;
+  /** Receives what a listener, `onConnect` or `onStatus` throws, and warnings. The default prints them. */
   onError?: ((error: unknown) => unknown) | undefined;
   /** For the address `stdio`: the child process that serves. */
   child?: { stdin: object | null; stdout: object | null } | undefined;
@@ -67,6 +70,7 @@ export const CONNECT_OPTIONS = [
   'pingInterval',
   'reconnect',
   'onStatus',
+  'onConnect',
   'onError',
   'child',
 ] satisfies (keyof ConnectOptions)[];

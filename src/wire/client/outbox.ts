@@ -6,7 +6,7 @@ import { Caller, type Carrier, type SentCall } from '../calls/caller';
 import type { Endpoint } from '../calls/endpoint';
 import type { WireConnection } from '../connection/connection';
 import type { Voice } from '../connection/sender';
-import { CAN_MOVE, type OutgoingMessage } from '../protocol';
+import { CAN_MOVE, type Mark, type OutgoingMessage } from '../protocol';
 import { Parcel } from './parcel';
 import { MOVE_MILLISECONDS } from './uplink';
 
@@ -28,11 +28,11 @@ export class Outbox implements Carrier, Voice {
   #absence = expectedError('UNAVAILABLE', 'The client is not connected');
   /** Present from the first connection on. Between two, the last still encodes. */
   #current!: Current;
-  #canMove = false;
+  #mark: Mark | undefined;
   readonly #held = new Set<Parcel>();
   #heldPushBytes = 0;
-  /** Whether it has written any notification to the present connection. */
-  #hasNotified = false;
+  /** Which frame of the present connection its last notification was, or 0. */
+  #lastNotified = 0;
   #onChange: (() => void) | undefined;
 
   constructor(endpoint: Endpoint) {
@@ -73,9 +73,13 @@ export class Outbox implements Carrier, Voice {
    * A connection has opened, and `greet` tells the user. After a move, other messages wait until
    * the promise that it gives has resolved and the calls that it has made, such as a sign-in, are answered.
    */
-  open(connection: Current, canMove: boolean, greet: () => Promise<unknown> | undefined): void {
+  open(
+    connection: Current,
+    mark: Mark | undefined,
+    greet: () => Promise<unknown> | undefined,
+  ): void {
     const hasWaited = this.isMoving || this.#held.size > 0;
-    [this.#current, this.#canMove, this.#hasNotified] = [connection, canMove, false];
+    [this.#current, this.#mark, this.#lastNotified] = [connection, mark, 0];
     this.#enter('awaited');
     const greeting = this.ahead(greet);
     const release = (): void => {
@@ -132,6 +136,15 @@ export class Outbox implements Carrier, Voice {
       await new Promise<void>((resolve) => (this.#onChange = resolve));
   }
 
+  get holdsNotifications(): boolean {
+    return this.#heldPushBytes > 0;
+  }
+
+  /** Whether a notification was written after the first so many frames of the present connection. */
+  hasNotifiedSince(frames: number): boolean {
+    return this.#lastNotified > frames;
+  }
+
   /** The server runs no call after so many frames. Those calls wait for the next connection, with all that follows. */
   beginMove(framesTaken: number): void {
     const written = this.caller.callsOn(this.#current.writer) as Parcel[];
@@ -172,7 +185,7 @@ export class Outbox implements Carrier, Voice {
 
   /** Says that those which were written may have gone unread, if there were any. */
   doubtNotifications(why: string): void {
-    if (this.#hasNotified)
+    if (this.#lastNotified > 0)
       this.#endpoint.report(warning(`${why}, so notifications may not have run.`));
   }
 
@@ -183,7 +196,7 @@ export class Outbox implements Carrier, Voice {
 
   #pack(message: OutgoingMessage): Parcel | undefined {
     const { writer } = this.#current;
-    if (this.#canMove) message[CAN_MOVE] = true;
+    if (this.#mark) message[CAN_MOVE] = this.#mark;
     const frame = writer.encode(message);
     return frame === undefined ? undefined : new Parcel(message, frame, writer, this.#held);
   }
@@ -200,6 +213,6 @@ export class Outbox implements Carrier, Voice {
   #write(parcel: Parcel): void {
     parcel.writeTo(this.#current.writer);
     if (parcel.isCall) this.#current.onCall();
-    else this.#hasNotified = true;
+    else this.#lastNotified = parcel.position;
   }
 }

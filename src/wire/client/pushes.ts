@@ -10,6 +10,7 @@ export class Pushes {
   readonly #report: Report;
   /** A server may push as it accepts, before the caller of `connect` has had its turn to listen. */
   #early: [Id, unknown][] | undefined = [];
+  #isHandedOver = false;
 
   constructor(report: Report) {
     this.#report = report;
@@ -27,14 +28,27 @@ export class Pushes {
     }
   }
 
-  readonly release = (): void => {
+  /** The caller of `connect` is about to get the client, and has this turn to add its listeners. */
+  onHandover(): void {
+    this.#isHandedOver = true;
+    setTimeout(this.#release).unref?.();
+  }
+
+  /** Ahead of any item, so that a push that was sent first is seen first. */
+  releaseSoon(): void {
+    if (this.#early && this.#isHandedOver) queueMicrotask(this.#release);
+  }
+
+  /** The same for an answer, which `onConnect` may have asked for before the handover. */
+  aheadOf<Answer>(answer: Promise<Answer>): Promise<Answer> {
+    if (!this.#isHandedOver) void answer.then(() => this.#isHandedOver && this.#release());
+    this.releaseSoon();
+    return answer;
+  }
+
+  readonly #release = (): void => {
     const early = this.#early ?? [];
     this.#early = undefined;
     for (const push of early) this.tell(...push);
   };
-
-  /** Ahead of any answer, so that a push that was sent first is seen first. */
-  releaseSoon(): void {
-    if (this.#early) queueMicrotask(this.release);
-  }
 }

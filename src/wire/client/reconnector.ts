@@ -1,5 +1,5 @@
 import { Cancellation } from '../../core/cancellation';
-import { backoff, type Deadline } from '../../core/deadline';
+import type { Deadline } from '../../core/deadline';
 import {
   expectedError,
   isMessageError,
@@ -7,22 +7,19 @@ import {
 } from '../../core/messages/message-error';
 import { cancelledError } from '../../core/messages/refusals';
 import { failure } from '../../core/messages/response';
-import { checkOptions } from '../../core/options';
 import { describeCause } from '../../core/registry/startup-error';
-import type { Report } from '../../core/report';
 import type { Caller } from '../calls/caller';
 import { closingError, goingAwayError, isFinal, OUT_OF_TIME } from '../calls/closing';
 import type { Codec } from '../calls/codec';
 import type { Endpoint } from '../calls/endpoint';
-import { WireConnection } from '../connection/connection';
-import type { Link } from '../connection/link';
-import { withLimits } from '../limits';
-import { marked } from '../protocol';
+import type { Offer } from '../resume-words';
+import { ClientConnection } from './client-connection';
+import type { Comeback } from './comeback';
 import { tryToConnect, type ClientLink, type Dial } from './dial';
-import { watchForSilence } from './heartbeat';
-import type { ClientOptions, ConnectOptions } from './options';
+import type { ClientOptions } from './options';
 import { Outbox } from './outbox';
 import { isNews, type Destination, type ServerAddress } from './server-address';
+import { pausesOf, Tries } from './tries';
 import { MOVE_MILLISECONDS, type Status, type Uplink } from './uplink';
 
 /** A server that sends the client on this soon after the last one did is not left at full speed. */
@@ -34,27 +31,16 @@ const LAST_BYTES_MILLISECONDS = 1000;
 /** Whoever gives a close less time than this knows that nothing is confirmed, and needs no warning. */
 const HURRIED_MILLISECONDS = 1000;
 
-/** With less of a move's time left, the try that has just failed was its last. */
+/** With less time left for a move or a return, the try that has just failed was its last. */
 const LEAST_TRY_MILLISECONDS = 50;
-
-interface Pauses {
-  delay: number;
-  maxDelay: number;
-}
 
 function notConnected({ code, message, data }: MessageError): MessageError {
   return expectedError(code, `The client is not connected: ${message}`, data);
 }
 
-export function pausesOf({ reconnect = true }: ConnectOptions, report: Report): Pauses | undefined {
-  const pauses = typeof reconnect === 'object' ? reconnect : {};
-  checkOptions('reconnect', pauses, ['delay', 'maxDelay'], report);
-  return reconnect ? withLimits({ delay: 100, maxDelay: 10_000 }, pauses) : undefined;
-}
-
 /**
- * Keeps a connection open. When one drops it opens the next after a growing pause, and when its
- * server is going away, at once.
+ * Keeps a connection open. When its socket drops it tries again after a growing pause, to resume it
+ * or else to open the next. When its server is going away, it opens the next at once.
  */
 export class Reconnector implements Uplink {
   readonly #dials: Record<string, Dial>;
@@ -63,16 +49,15 @@ export class Reconnector implements Uplink {
   readonly #endpoint: Endpoint;
   readonly #status: Status;
   /** `undefined` for a client that does not reconnect. */
-  #pauses: Pauses | undefined;
+  #tries: Tries | undefined;
   readonly #outbox: Outbox;
-  readonly #stopped = new Cancellation();
+  #isStopped = false;
   /** The one that new messages go to. */
-  #current: WireConnection | undefined;
+  #current: ClientConnection | undefined;
   /** With those on which earlier messages still run. */
-  readonly #connections = new Map<WireConnection, { link: Link; ended: Promise<void> }>();
-  #failures = 0;
+  readonly #connections = new Set<ClientConnection>();
+  #connectedAt = 0;
   #movedAt = -Infinity;
-  #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(
     dials: Record<string, Dial>,
@@ -81,12 +66,13 @@ export class Reconnector implements Uplink {
     endpoint: Endpoint,
     status: Status,
   ) {
+    const pauses = pausesOf(options, endpoint.report);
     this.#dials = dials;
     this.#address = address;
     this.#options = options;
     this.#endpoint = endpoint;
     this.#status = status;
-    this.#pauses = pausesOf(options, endpoint.report);
+    this.#tries = pauses && new Tries(pauses, (stop) => this.#try(stop));
     this.#outbox = new Outbox(endpoint);
   }
 
@@ -94,112 +80,121 @@ export class Reconnector implements Uplink {
     return this.#outbox.caller;
   }
 
+  /** Present while the present connection waits to be resumed. */
+  get #returning(): Comeback | undefined {
+    const comeback = this.#current?.comeback;
+    return comeback?.link.isAway ? comeback : undefined;
+  }
+
   /** Rejects with a `MessageError` if it cannot connect, and with any other for a mistake. */
-  async open(given?: Destination): Promise<void> {
+  async open(given?: Destination, stop = new Cancellation()): Promise<void> {
     const destination = given ?? (await this.#address.askInTime(Object.keys(this.#dials)));
     const dial = this.#dials[destination.url.protocol.slice(0, -1)] as Dial;
-    const client = { options: this.#options, endpoint: this.#endpoint };
-    await tryToConnect(dial, destination, client, this.#stopped, (link, codec) =>
-      this.#begin(link, codec),
+    const client = { options: this.#options, endpoint: this.#endpoint, returning: this.#returning };
+    await tryToConnect(dial, destination, client, stop, (socket, codec, offer) =>
+      offer?.received === undefined
+        ? this.#begin(socket, codec, offer)
+        : this.#resume(socket, offer),
     );
   }
 
-  handedOver(): Promise<void> {
-    return this.#outbox.moved();
+  async handedOver(): Promise<void> {
+    const outbox = this.#outbox;
+    await outbox.moved();
+    const comeback = this.#current?.comeback;
+    while (
+      comeback?.link.isResumable &&
+      (outbox.holdsNotifications || outbox.hasNotifiedSince(comeback.link.acknowledged))
+    )
+      await comeback.nextAck();
+    await outbox.moved();
   }
 
   async close(deadline: Deadline): Promise<void> {
     const begun = performance.now();
     const reason = expectedError('UNAVAILABLE', 'The client is closing');
-    this.#outbox.proceed(true);
+    if (!this.#returning) this.#outbox.proceed(true);
     this.#stop(reason.message);
-    for (const connection of this.#connections.keys()) connection.drain(reason);
-    const endings = [...this.#connections.values()].map(({ ended }) => ended);
+    for (const { wire } of this.#connections) wire.drain(reason);
+    const endings = [...this.#connections].map(({ ended }) => ended);
     if (await deadline.isMetBy(Promise.all(endings))) return;
-    const isBehind = [...this.#connections.values()].some(({ link }) => link.isBackedUp);
+    const isBehind = [...this.#connections].some(({ link }) => link.isBackedUp);
     if (isBehind || performance.now() - begun > HURRIED_MILLISECONDS)
       this.#outbox.doubtNotifications(OUT_OF_TIME);
-    for (const [connection, { link }] of this.#connections) {
-      connection.abandon();
+    for (const { wire, link } of this.#connections) {
+      wire.abandon();
       setTimeout(() => link.destroy(), LAST_BYTES_MILLISECONDS).unref?.();
     }
   }
 
-  #begin(link: ClientLink, codec: Codec): void {
-    const { front, pingInterval } = this.#options;
-    if (pingInterval && !link.ping && !codec.hasWord('ping'))
-      throw new TypeError('pingInterval needs a protocol whose control has a ping');
-    const [openedAt, isChild] = [performance.now(), codec.peer.transport === 'stdio'];
-    // A child process does not come back. Its client is still told when to stop sending.
-    const heedsGoingAway = isChild || this.#options.reconnect !== false;
-    if (isChild) this.#pauses = undefined;
-    let onEnded!: () => void;
-    const ended = new Promise<void>((resolve) => (onEnded = resolve));
-    const connection: WireConnection = new WireConnection(codec, link, {
+  #begin(socket: ClientLink, codec: Codec, offer: Offer | undefined): void {
+    this.#returning?.link.stopKeeping();
+    const connection: ClientConnection = new ClientConnection(socket, codec, this.#options, {
       voice: this.#outbox,
       onDrain: () => this.#outbox.proceed(),
-      onGoingAway: (framesTaken) =>
-        heedsGoingAway ? this.#move(connection, framesTaken) : undefined,
-      onDropped: (reason, isRefusal) => {
-        stopWatching?.();
-        return this.#onDropped(connection, reason, isRefusal, performance.now() - openedAt);
-      },
-      onEnded: () => (this.#connections.delete(connection), onEnded()),
+      onGoingAway: (framesTaken) => connection.mark && this.#move(connection, framesTaken),
+      onAway: (reason) => this.#onAway(reason),
+      onDropped: (reason, isRefusal) => this.#onDropped(connection, reason, isRefusal),
     });
-    const stopWatching = pingInterval ? watchForSilence(link, connection, pingInterval) : undefined;
-    this.#current = connection;
-    this.#connections.set(connection, { link, ended });
-    this.#outbox.open(connection, heedsGoingAway, () => {
-      // Tells the server that its calls may carry meta, and to wait for this client when it closes.
-      const pong = { type: 'pong' } as const;
-      if (front || this.#movedAt > -Infinity)
-        connection.writer.control(heedsGoingAway ? marked(pong) : pong);
-      const starting = connection.open();
-      this.#status.tell('connected');
+    this.#tries?.stop();
+    if (codec.peer.transport === 'stdio') this.#tries = undefined;
+    [this.#current, this.#connectedAt] = [connection, performance.now()];
+    this.#connections.add(connection);
+    void connection.ended.then(() => this.#connections.delete(connection));
+    this.#outbox.open(connection.wire, connection.mark, () => {
+      const starting = connection.open(!!this.#options.front || this.#movedAt > -Infinity, offer);
+      this.#status.tellConnected(false);
       return starting;
     });
   }
 
-  #move(connection: WireConnection, framesTaken: number): void {
-    connection.writer.goodbye(goingAwayError(framesTaken));
+  #resume(socket: ClientLink, offer: Offer): void {
+    if (!this.#returning?.resume(socket, offer)) return;
+    this.#tries?.stop();
+    this.#connectedAt = performance.now();
+    this.#status.tellConnected(true);
+  }
+
+  #move(connection: ClientConnection, framesTaken: number): void {
+    connection.wire.writer.goodbye(goingAwayError(framesTaken));
+    connection.link.stopKeeping?.();
     if (connection !== this.#current) return;
     const [now, reason] = [performance.now(), closingError()];
     const isHasty = now - this.#movedAt < HASTY_MOVE_MILLISECONDS;
     [this.#current, this.#movedAt] = [undefined, now];
     this.#outbox.beginMove(framesTaken);
-    connection.retire(reason);
-    if (!this.#pauses) return this.#stop(reason.message, reason);
-    if (!isHasty) this.#failures = 0;
-    if (isHasty) this.#tryLater(this.#pauses, reason);
-    else this.#try(this.#pauses);
+    connection.wire.retire(reason);
+    if (!this.#tries) return this.#stop(reason.message, reason);
+    if (isHasty) this.#tryLater(reason);
+    else this.#tries.anew();
+    this.#status.tell('reconnecting', reason);
+  }
+
+  #onAway(reason: MessageError, absence = reason): void {
+    this.#tries?.forgive(performance.now() - this.#connectedAt);
+    this.#tryLater(absence);
     this.#status.tell('reconnecting', reason);
   }
 
   /** Returns what the calls that were cut short get. */
-  #onDropped(
-    connection: WireConnection,
-    reason: MessageError,
-    isRefusal: boolean,
-    lifetime: number,
-  ): MessageError {
+  #onDropped(connection: ClientConnection, reason: MessageError, isRefusal: boolean): MessageError {
     const { code, data } = isRefusal || isFinal(reason) ? reason : expectedError('UNAVAILABLE', '');
     const lost = expectedError(code, `The connection dropped: ${reason.message}`, data);
+    const resumable = connection.comeback?.link;
+    if (resumable?.isAway && this.#outbox.hasNotifiedSince(resumable.acknowledged))
+      this.#outbox.doubtNotifications(lost.message);
     if (connection !== this.#current) {
-      if (this.#stopped.aborted && (isRefusal || isFinal(reason)))
+      if (this.#isStopped && (isRefusal || isFinal(reason)))
         this.#outbox.doubtNotifications(lost.message);
       else if (isFinal(reason)) this.#onPutOutLate(reason);
       return lost;
     }
     this.#current = undefined;
-    const absence = notConnected(expectedError(code, reason.message, data));
-    this.#outbox.onDropped(absence, lost, isRefusal && !isFinal(reason));
-    if (!this.#pauses || isFinal(reason)) this.#stop(reason.message, reason);
-    else {
-      // A server that accepts and then hangs up must not be asked again at full speed.
-      if (lifetime > this.#pauses.maxDelay) this.#failures = 0;
-      this.#tryLater(this.#pauses, expectedError(code, reason.message, data));
-      this.#status.tell('reconnecting', reason);
-    }
+    const absence = expectedError(code, reason.message, data);
+    this.#outbox.onDropped(notConnected(absence), lost, isRefusal && !isFinal(reason));
+    if (!this.#tries || isFinal(reason)) this.#stop(reason.message, reason);
+    else if (resumable?.isAway) this.#tryLater(absence);
+    else this.#onAway(reason, absence);
     return lost;
   }
 
@@ -207,17 +202,15 @@ export class Reconnector implements Uplink {
   #onPutOutLate(reason: MessageError): void {
     this.#outbox.refuse(notConnected(reason));
     this.#stop(reason.message, reason);
-    for (const connection of this.#connections.keys()) {
-      this.caller.endStreamsOn(connection.writer, failure(cancelledError()));
-      void this.caller
-        .ended(this.caller.callsOn(connection.writer))
-        .then(() => connection.drain(reason));
+    for (const { wire } of this.#connections) {
+      this.caller.endStreamsOn(wire.writer, failure(cancelledError()));
+      void this.caller.ended(this.caller.callsOn(wire.writer)).then(() => wire.drain(reason));
     }
   }
 
-  #try(pauses: Pauses): void {
-    this.open().catch((error: unknown) => {
-      if (this.#stopped.aborted) return;
+  #try(stop: Cancellation): void {
+    this.open(undefined, stop).catch((error: unknown) => {
+      if (stop.aborted) return;
       const reason = isMessageError(error)
         ? error
         : expectedError('UNAVAILABLE', describeCause(error));
@@ -225,30 +218,35 @@ export class Reconnector implements Uplink {
         this.#outbox.refuse(notConnected(reason));
         return this.#stop(reason.message, reason);
       }
-      this.#tryLater(pauses, reason);
+      this.#tryLater(reason);
       // That the server is still away is no news. That it refuses, or that no token could be had, is.
       if (isNews(error) && reason.message !== this.#status.reason?.message)
         this.#status.tell('reconnecting', reason);
     });
   }
 
-  #tryLater(pauses: Pauses, reason: MessageError): void {
-    const pause = backoff(this.#failures++, pauses);
+  #tryLater(reason: MessageError): void {
+    const returning = this.#returning;
+    // However long the pauses have grown, some tries come while the server still waits.
+    if (returning)
+      return this.#tries?.later(Math.max(returning.timeLeft / 2, LEAST_TRY_MILLISECONDS));
     const left = this.#movedAt + MOVE_MILLISECONDS - performance.now();
     const isMoving = this.#outbox.isMoving && left > LEAST_TRY_MILLISECONDS;
     if (!isMoving) this.#outbox.refuse(notConnected(reason));
     // A move's last try comes as its time runs out.
-    this.#timer = setTimeout(() => this.#try(pauses), isMoving ? Math.min(pause, left) : pause);
+    this.#tries?.later(isMoving ? left : Infinity);
   }
 
   /** Makes no further connection. */
   #stop(why: string, reason?: MessageError): void {
-    if (this.#stopped.aborted) return;
-    clearTimeout(this.#timer);
-    this.#stopped.abort();
-    this.#current = undefined;
-    if (this.#outbox.isMoving) this.#outbox.refuse(expectedError('UNAVAILABLE', why));
+    if (this.#isStopped) return;
+    const returning = this.#returning;
+    [this.#isStopped, this.#current] = [true, undefined];
+    this.#tries?.stop();
+    if (this.#outbox.isMoving || (returning && !reason))
+      this.#outbox.refuse(expectedError('UNAVAILABLE', why));
     this.#outbox.dropNotifications(why);
+    returning?.link.stopKeeping(expectedError('UNAVAILABLE', why));
     this.#status.tell('closed', reason);
   }
 }

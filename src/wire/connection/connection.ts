@@ -154,6 +154,7 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
   /** Takes no more calls, and hangs up once nothing is owed. */
   drain(reason: MessageError): void {
     this.#lifecycle.drain({ reason, isDismissal: false });
+    this.#link.stopKeeping?.();
   }
 
   onInputEnd(patience: number): void {
@@ -269,6 +270,7 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
   #dismiss(reason: MessageError): void {
     const { messageTimeout } = this.writer.codec.endpoint.limits;
     this.#lifecycle.drain({ reason, isDismissal: true }, messageTimeout);
+    this.#link.stopKeeping?.();
   }
 
   /** No answer or credit can come any longer. */

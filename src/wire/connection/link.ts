@@ -3,7 +3,7 @@ import type { Bytes, Frame } from '../framing/framing';
 
 /** A transport's side of one connection. It moves frames, and knows nothing of what they hold. */
 export interface Link {
-  /** Begins to tell what arrives. */
+  /** Begins to tell what arrives. Called again, it tells these in the place of the first. */
   start(frames: FrameListener, events: LinkEvents): void;
   /** Readies a frame for `write`. Throws if the transport cannot carry it. */
   wrap(frame: Frame): Frame;
@@ -15,6 +15,8 @@ export interface Link {
   /** Wraps and writes bytes that are only lent, more cheaply than by way of a copy of their own. */
   writeLent?(frame: Uint8Array): void;
   readonly unsentBytes: number;
+  /** What it keeps until the other end has acknowledged it. `undefined` unless it would outlast its socket. */
+  readonly keptBytes?: number | undefined;
   readonly halfReadBytes: number;
   /** Whether the other end has so much to read that it should be given no more. */
   readonly isBackedUp: boolean;
@@ -26,6 +28,8 @@ export interface Link {
    */
   end(reason?: MessageError): void;
   destroy(): void;
+  /** From now on it ends with its socket, and so at once if it has none. */
+  stopKeeping?(): void;
 }
 
 export interface FrameListener {
@@ -38,6 +42,10 @@ export interface FrameListener {
 export interface LinkEvents {
   /** Whether the other end waits for an answer, and so has not finished with the link. */
   readonly owesAnswers: boolean;
+  /** If so, an input that ends has been cut, and the frame that it ends in will be sent again. */
+  readonly isResumable?: boolean;
+  /** A TCP server has shown that it offers to resume. */
+  onInvitation?(): void;
   /** It holds more bytes, or has become backed up. */
   onBurden(): void;
   /** It is backed up no longer. */
@@ -50,6 +58,6 @@ export interface LinkEvents {
   cutOff(error: MessageError, kind: string): void;
   /** Users' code has failed. */
   fail(error: unknown): void;
-  /** It may be told more than once. */
-  onClosed(reason: MessageError): void;
+  /** It may be told more than once. `isOnPurpose` if the transport knows that no network is to blame. */
+  onClosed(reason: MessageError, isOnPurpose?: boolean): void;
 }

@@ -1,8 +1,9 @@
-import { expectedError, type MessageError } from '../../core/messages/message-error';
+import type { MessageError } from '../../core/messages/message-error';
 import type { BatchOutlet } from '../calls/batch';
 import type { Codec } from '../calls/codec';
 import type { Channel } from '../calls/outgoing-streams';
 import { copyOf, type Frame } from '../framing/framing';
+import { tooMuchUnread } from '../limits';
 import type { Control, IncomingMessage, OutgoingMessage } from '../protocol';
 import type { Link, LinkEvents } from './link';
 
@@ -41,8 +42,21 @@ export class Writer implements BatchOutlet, Channel {
     return this.#link.wrapping;
   }
 
-  get heldBytes(): number {
+  get unsentBytes(): number {
     return this.#link.unsentBytes + this.#batchBytes;
+  }
+
+  get heldBytes(): number {
+    return this.#undeliveredBytes + this.#batchBytes;
+  }
+
+  get expectsAcks(): boolean {
+    return this.#link.keptBytes !== undefined;
+  }
+
+  /** What is kept includes what is unsent. */
+  get #undeliveredBytes(): number {
+    return Math.max(this.#link.unsentBytes, this.#link.keptBytes ?? 0);
   }
 
   wrap(frame: Frame): Frame {
@@ -116,10 +130,9 @@ export class Writer implements BatchOutlet, Channel {
     const limit = this.codec.endpoint.limits.maxUnsentBytes;
     // Replies do not count: the peer asked for them, and no more of its messages start while they wait.
     if (this.#pushBytes > limit * UNCHECKED_SHARE)
-      this.#pushBytes = Math.min(this.#pushBytes, this.#link.unsentBytes);
+      this.#pushBytes = Math.min(this.#pushBytes, this.#undeliveredBytes);
     if (this.#pushBytes > limit) {
-      const problem = `More than the limit of ${limit} bytes went unread`;
-      this.#troubles.cutOff(expectedError('OVERLOADED', problem, { limit }), 'unread');
+      this.#troubles.cutOff(tooMuchUnread(limit), 'unread');
       return false;
     }
     this.#pushBytes += wrapped.length;

@@ -6,7 +6,7 @@ import { JSON_LINES } from '../framing/framing';
 import { fieldReader, isRecord, lostInJson, toJson, UnwritableValue } from '../json';
 import { plainResponse, responseFromJson } from '../plain-response';
 import { CAN_MOVE, type Decoded, type Protocol } from '../protocol';
-import { checkExactIntegers, noted, parseJson, withMoveMark } from './json-text';
+import { checkExactIntegers, noted, parseJson, withMark } from './json-text';
 
 /** Each is a dotted path into the object, as in `d.type`. */
 interface EnvelopeFields {
@@ -89,7 +89,7 @@ export function envelope(fields: EnvelopeFields): Protocol {
       return { error: expectedError('INVALID_PAYLOAD', 'The message is not a JSON object') };
     },
     reply,
-    send({ id, payload, meta, callId, [CAN_MOVE]: canMove }) {
+    send({ id, payload, meta, callId, [CAN_MOVE]: mark }) {
       if (meta)
         throw new UnwritableValue('An envelope has no place for meta: put it in the payload');
       if (callId !== undefined && replyPath === undefined) {
@@ -103,7 +103,7 @@ export function envelope(fields: EnvelopeFields): Protocol {
         payloadPath === '.' ? { ...head, ...(payload as Fields) } : put(head, payloadPath, payload);
       // Put in again, so that no field of the payload can pass for them.
       const json = toJson(put(put(whole, idPath, id), replyPath, callId));
-      return canMove ? withMoveMark(json) : json;
+      return withMark(json, mark);
     },
     goodbye: (error) => reply(failure(error)),
     filler: ' ',

@@ -4,7 +4,7 @@ import { JSON_LINES, type Bytes } from '../framing/framing';
 import { isRecord, lostInJson, toJson } from '../json';
 import { tooLarge } from '../limits';
 import type { Peer, Protocol } from '../protocol';
-import { parseJson, withMoveMark, type Parsed } from './json-text';
+import { parseJson, withMark, type Parsed } from './json-text';
 import { rpcProtocol, type RpcCodec, type RpcOptions } from './rpc';
 import type { RequestId } from './rpc-reader';
 
@@ -55,7 +55,7 @@ function paramsText(params: unknown): string {
 const JSON_CODEC: RpcCodec = {
   parse: parseWithExactIds,
   reply: (id, member, value) => `{"jsonrpc":"2.0","id":${idText(id)},"${member}":${toJson(value)}}`,
-  request(id, method, params, canMove) {
+  request(id, method, params, mark) {
     const head = id === undefined ? '{"jsonrpc":"2.0"' : `{"jsonrpc":"2.0","id":${idText(id)}`;
     const text =
       params === undefined
@@ -64,8 +64,10 @@ const JSON_CODEC: RpcCodec = {
           ? paramsText(params)
           : toJson(params);
     const json = `${head},"method":${toJson(method)}${text === undefined ? '' : `,"params":${text}`}}`;
-    return canMove ? withMoveMark(json) : json;
+    return withMark(json, mark);
   },
+  // A tab ahead of the first line changes no JSON text.
+  invitation: '\t',
   isStructured(payload) {
     if (typeof payload === 'string' || typeof payload === 'number') return false;
     const prototype: unknown = payload && Object.getPrototypeOf(payload);

@@ -1,7 +1,7 @@
 import { show } from '../../core/messages/id';
 import { expectedError, type MessageError } from '../../core/messages/message-error';
 import { decodeUtf8 } from '../json';
-import { marked, type Decoded, type Peer } from '../protocol';
+import { marked, type Decoded, type Mark, type Peer } from '../protocol';
 
 /** The charset of an HTTP body, where it is not UTF-8. */
 export function charsetOf(type: unknown): string | undefined {
@@ -25,7 +25,13 @@ export function textOf(frame: Uint8Array, peer: Peer): string | MessageError {
 }
 
 export type Parsed =
-  | { value: unknown; error?: undefined; canMove?: boolean; isRounded?: boolean }
+  | {
+      value: unknown;
+      error?: undefined;
+      canMove?: boolean;
+      canResume?: boolean;
+      isRounded?: boolean;
+    }
   /** `replyTo` names the request that could not be read, and `callId` the answer. */
   | { error: MessageError; replyTo?: number | string | bigint | undefined; callId?: number }
   | undefined;
@@ -42,11 +48,10 @@ export function noted<ReplyTo>(
 }
 
 /** Every JSON reader passes over it, so a server that does not know the mark sees none. */
-const MOVE_MARK = '\t';
+const MARKS = { moves: '\t', resumes: '\t\t' };
 
-/** Marks a client's message, to ask the server to say when it is going away. */
-export function withMoveMark(json: string): string {
-  return json + MOVE_MARK;
+export function withMark(json: string, mark: Mark | undefined): string {
+  return mark ? json + MARKS[mark] : json;
 }
 
 // With the digits spelt out and not counted, V8 skips through a text instead of trying each place.
@@ -72,7 +77,8 @@ function isChanged(digits: string): boolean {
 export function parseJson(frame: Uint8Array, peer: Peer, isExact = false): Parsed {
   const text = textOf(frame, peer);
   if (typeof text !== 'string') return { error: text };
-  const canMove = text.endsWith(MOVE_MARK);
+  const canMove = text.endsWith(MARKS.moves);
+  const canResume = canMove && text.endsWith(MARKS.resumes);
   // Trimming takes a byte-order mark too. Our own client's messages are spared it, and the search below.
   const json = canMove && text[0] === '{' ? text : text.trim();
   if (json === '' && (peer.transport === 'tcp' || peer.transport === 'stdio')) return undefined;
@@ -82,7 +88,7 @@ export function parseJson(frame: Uint8Array, peer: Peer, isExact = false): Parse
     const quoted = isTrusted ? json : withIntegersQuoted(json, isExact ? () => true : isChanged);
     const isRounded = quoted.length !== json.length;
     if (isRounded && isExact) return { value: JSON.parse(quoted), canMove, isRounded: false };
-    return { value, canMove, isRounded };
+    return { value, canMove, canResume, isRounded };
   } catch {
     return { error: expectedError('INVALID_PAYLOAD', 'The message is not valid JSON') };
   }

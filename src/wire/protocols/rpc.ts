@@ -7,6 +7,7 @@ import {
   CAN_MOVE,
   type Control,
   type DecodeLimits,
+  type Mark,
   type OutgoingMessage,
   type Peer,
   type Protocol,
@@ -14,6 +15,7 @@ import {
 import { noted, type Parsed } from './json-text';
 import { numbered, PARSE_ERROR, RpcErrors } from './rpc-errors';
 import { CANCEL, invalidRequest, readRpc, type RequestId } from './rpc-reader';
+import { rpcResumeWords } from './rpc-resume';
 
 export interface RpcOptions {
   /** The method that cancels a request, besides `$/cancelRequest`. */
@@ -27,10 +29,11 @@ export interface RpcCodec {
   parse(frame: Bytes, peer: Peer, limits: DecodeLimits): Parsed;
   /** The object `{ jsonrpc, id, [member]: value }`. */
   reply(id: RequestId, member: 'result' | 'error', value: unknown): Frame;
-  /** The object `{ jsonrpc, id?, method, params? }`, with the encoding's mark if `canMove`. */
-  request(id: RequestId | undefined, method: string, params: unknown, canMove?: boolean): Frame;
+  /** The object `{ jsonrpc, id?, method, params? }`, with the encoding's form of `mark`. */
+  request(id: RequestId | undefined, method: string, params: unknown, mark?: Mark): Frame;
   /** Whether a payload is written as an object or an array. Throws if it cannot be written at all. */
   isStructured(payload: unknown): boolean;
+  invitation?: string;
 }
 
 const MCP_CANCEL = 'notifications/cancelled';
@@ -51,13 +54,13 @@ export function rpcProtocol(
 
   /** Plain JSON-RPC wherever that can say it all; an extension method only where it cannot. */
   const send = (message: OutgoingMessage): Frame => {
-    const { id, payload, meta, callId, verb, window, [CAN_MOVE]: canMove } = message;
+    const { id, payload, meta, callId, verb, window, [CAN_MOVE]: mark } = message;
     const method = String(id);
     const isReserved = method.startsWith('rpc.') || method === CANCEL || method === cancelMethod;
     const fits = payload === undefined || codec.isStructured(payload);
     return fits && !verb && !meta && !isReserved
-      ? codec.request(callId, method, payload, canMove)
-      : codec.request(callId, `rpc.${verb ?? 'dispatch'}`, { id, payload, meta, window }, canMove);
+      ? codec.request(callId, method, payload, mark)
+      : codec.request(callId, `rpc.${verb ?? 'dispatch'}`, { id, payload, meta, window }, mark);
   };
   const control = (word: Control<RequestId>): Frame => {
     switch (word.type) {
@@ -76,7 +79,7 @@ export function rpcProtocol(
           word.type === 'ping' ? 'ping' : undefined,
           `rpc.${word.type}`,
           undefined,
-          CAN_MOVE in word,
+          (word as { [CAN_MOVE]?: Mark })[CAN_MOVE],
         );
     }
   };
@@ -102,6 +105,7 @@ export function rpcProtocol(
         : codec.reply(id, 'error', errors.write(response.error)),
     send,
     warnsSilentPeers: true,
+    resumeWords: rpcResumeWords(codec),
     verbs: ['publish', 'stream'],
     control,
     goodbye: (error) => codec.reply(null, 'error', errors.write(error)),

@@ -2,6 +2,7 @@ import type { Server as HttpServer } from 'node:http';
 import type { Server as HttpsServer } from 'node:https';
 import type { TlsOptions } from 'node:tls';
 import { getHeapStatistics } from 'node:v8';
+import { LONGEST_DELAY } from '../../core/deadline';
 import { backendOf } from '../../core/dispatch/backend';
 import type { FrontController } from '../../core/dispatch/front-controller';
 import { idOf, type Target } from '../../core/messages/definition';
@@ -53,6 +54,8 @@ export interface ServeOptions extends HandlerOptions {
   tls?: TlsOptions | undefined;
   /** The WebSocket subprotocols that are served, the preferred one first. */
   subprotocols?: readonly string[] | undefined;
+  /** On WebSocket and TCP: the milliseconds for which our client's connection outlasts its socket. */
+  resume?: number | undefined;
 }
 
 export const HANDLER_OPTIONS = [
@@ -69,7 +72,7 @@ export const HANDLER_OPTIONS = [
   ...Object.keys(DEFAULT_LIMITS),
 ];
 
-export const SERVE_OPTIONS = [...HANDLER_OPTIONS, 'server', 'tls', 'subprotocols'];
+export const SERVE_OPTIONS = [...HANDLER_OPTIONS, 'server', 'tls', 'subprotocols', 'resume'];
 
 const KINDS: Record<string, [test: (value: unknown) => boolean, wanted: string]> = {
   authenticate: [
@@ -78,6 +81,10 @@ const KINDS: Record<string, [test: (value: unknown) => boolean, wanted: string]>
   ],
   ordered: [(value) => typeof value === 'boolean', 'true or false'],
   credentials: [(value) => typeof value === 'boolean', 'true or false'],
+  resume: [
+    (value) => Number.isInteger(value) && Number(value) > 0 && Number(value) <= LONGEST_DELAY,
+    'whole milliseconds, such as 30_000, or leave it out',
+  ],
   origins: [Array.isArray, 'a list'],
   subprotocols: [Array.isArray, 'a list'],
 };
@@ -122,6 +129,7 @@ export function settingsOf(
     ),
     protocol: checkedOption(protocol, transport),
     authenticate,
+    resume: options.resume,
     isOrdered: options.ordered === true,
     publishable: options.publishable?.map((each) => String(idOf(each))),
     describe: discover

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { FrontController } from '../../core/dispatch/front-controller';
+import { warning } from '../../core/report';
 import { parseAddress, transportOf } from '../address';
 import { Clients } from './admission/clients';
 import { originCheck } from './admission/origin';
@@ -27,7 +28,7 @@ export interface Server extends Closable {
 
 const SCHEMES = ['ws', 'wss', 'tcp', 'tls', 'http', 'https', 'unix', 'stdio'];
 
-function refuseMisfits(url: URL, { server, tls, subprotocols }: ServeOptions): void {
+function refuseMisfits(url: URL, { server, tls, subprotocols, resume }: ServeOptions): void {
   const transport = transportOf(url);
   const isSecure = ['wss:', 'https:', 'tls:'].includes(url.protocol);
   if (server && transport !== 'ws' && transport !== 'http') {
@@ -44,6 +45,10 @@ function refuseMisfits(url: URL, { server, tls, subprotocols }: ServeOptions): v
   }
   if (subprotocols && transport !== 'ws')
     throw new TypeError('The option subprotocols goes with ws:// alone.');
+  if (resume && transport !== 'ws' && transport !== 'tcp')
+    throw new TypeError(
+      `The option resume goes with WebSocket and TCP, and not with ${transport}.`,
+    );
   const hasKey =
     tls?.key ?? tls?.pfx ?? tls?.SNICallback ?? tls?.pskCallback ?? tls?.privateKeyEngine;
   if (isSecure && !server && !hasKey) {
@@ -81,6 +86,11 @@ export async function serve(
   const url = parseAddress(address, SCHEMES);
   const clients = new Clients(settingsOf('serve', front, options, SERVE_OPTIONS, transportOf(url)));
   refuseMisfits(url, options);
+  const { resume, protocol, report } = clients.settings;
+  if (resume && typeof protocol !== 'function' && !protocol.resumeWords)
+    report(
+      warning('Only jsonRpc() and messagePack() can resume, so the option resume does nothing.'),
+    );
   const listener = await startListening(url, clients, options);
   const server = { url: listener.url, ...closable(clients, listener) };
   void listener.exhausted?.then(() => server.close());

@@ -6,7 +6,6 @@ import {
   type MessageError,
 } from '../../core/messages/message-error';
 import type { Codec } from '../calls/codec';
-import type { FrameListener, LinkEvents } from '../connection/link';
 import { copyOf, dropPromise, isFrame, lines, type Frame, type Framing } from '../framing/framing';
 import { HEAD_BYTES, Splitter, type FrameSink } from '../framing/splitter';
 import type { Peer, Protocol } from '../protocol';
@@ -21,6 +20,11 @@ const DEFAULT_FRAMING = lines();
 
 function framingOf(protocol: Protocol, peer: Peer): Framing {
   return protocol.framing ?? protocol.framingFor?.(peer) ?? DEFAULT_FRAMING;
+}
+
+/** In a framing of the user's it would be taken for the start of a frame. */
+export function invitationOf({ framing, resumeWords }: Protocol): string | undefined {
+  return framing ? undefined : resumeWords?.invitation;
 }
 
 /** Why a client is not let in, as bytes, if its protocol has a way to say it. */
@@ -76,7 +80,7 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
   readonly wrapping: Framing;
   readonly #stream: ByteStream;
   readonly #splitter: Splitter;
-  #frames!: FrameListener;
+  readonly #invitation: string | undefined;
   #isFirst = true;
   #hasEnded = false;
 
@@ -85,6 +89,7 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
     const headBytes = protocol.oversized ? HEAD_BYTES : 0;
     this.wrapping = framingOf(protocol, peer);
     this.#stream = stream;
+    this.#invitation = invitationOf(protocol);
     this.#splitter = new Splitter(this.wrapping, limits.maxMessageBytes, headBytes, this);
   }
 
@@ -96,9 +101,8 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
     return !this.#hasEnded;
   }
 
-  start(frames: FrameListener, events: LinkEvents): void {
+  protected listen(): void {
     const { input, output } = this.#stream;
-    [this.#frames, this.events] = [frames, events];
     let reason = this.terms.isClient ? 'The server hung up' : 'The client hung up';
     const onData = (chunk: Buffer): void => this.#read(chunk);
     const onError = (error: NodeJS.ErrnoException): void => {
@@ -156,11 +160,11 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
   }
 
   onFrame(frame: Buffer): void {
-    if (!this.#isFirst || this.#isServed(frame)) this.#frames.onFrame(frame);
+    if (!this.#isFirst || this.#isServed(frame)) this.frames.onFrame(frame);
   }
 
   onOversized(head: Buffer): void {
-    if (!this.#isFirst || this.#isServed(head)) this.#frames.onOversized(head);
+    if (!this.#isFirst || this.#isServed(head)) this.frames.onOversized(head);
   }
 
   protected pause(isPaused: boolean): void {
@@ -179,6 +183,8 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
 
   #read(chunk: Buffer): void {
     try {
+      if (this.signsOfLife === 0 && chunk.toString('latin1', 0, 1) === this.#invitation)
+        this.events.onInvitation?.();
       const hasProgressed = this.#splitter.push(chunk);
       this.output.flush();
       this.afterRead(this.#splitter.isMidFrame, hasProgressed);
@@ -188,6 +194,7 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
   }
 
   #onEnd(): void {
+    if (this.events.isResumable) return this.destroy();
     try {
       this.#splitter.end();
     } catch (error) {

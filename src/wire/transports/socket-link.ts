@@ -25,9 +25,11 @@ export abstract class SocketLink implements Link, OutputOwner {
   isReading = true;
   /** Grows whenever the other end has sent something, or read some of what it was behind on. */
   signsOfLife = 0;
+  /** Whom it tells. */
+  events!: LinkEvents;
   protected readonly terms: LinkTerms;
   protected readonly output: SocketOutput;
-  protected events!: LinkEvents;
+  protected frames!: FrameListener;
   #isMidMessage = false;
   #lateMessage: Watch | undefined;
   #lingering: Watch | undefined;
@@ -37,11 +39,11 @@ export abstract class SocketLink implements Link, OutputOwner {
     this.output = new SocketOutput(stream, terms.limits, this);
   }
 
-  abstract start(frames: FrameListener, events: LinkEvents): void;
   abstract wrap(frame: Frame): Frame;
   abstract end(reason?: MessageError): void;
   abstract destroy(): void;
   abstract send(packed: Frame[]): void;
+  protected abstract listen(): void;
   protected abstract pause(isPaused: boolean): void;
 
   get unsentBytes(): number {
@@ -50,6 +52,12 @@ export abstract class SocketLink implements Link, OutputOwner {
 
   get isBackedUp(): boolean {
     return this.output.isBackedUp;
+  }
+
+  start(frames: FrameListener, events: LinkEvents): void {
+    const isListening = this.events !== undefined;
+    [this.frames, this.events] = [frames, events];
+    if (!isListening) this.listen();
   }
 
   write(wrapped: Frame): void {
@@ -112,12 +120,12 @@ export abstract class SocketLink implements Link, OutputOwner {
     });
   }
 
-  protected onClosed(reason: MessageError): void {
+  protected onClosed(reason: MessageError, isOnPurpose = false): void {
     this.#isMidMessage = false;
     this.output.drop();
     this.#lateMessage?.stop();
     this.#lingering?.stop();
-    this.events.onClosed(reason);
+    this.events.onClosed(reason, isOnPurpose);
   }
 
   /** The time in which we do not read is not the peer's fault. */

@@ -1,11 +1,10 @@
 import type { Socket } from 'node:net';
 import type { WebSocket } from 'ws';
 import { expectedError, type MessageError } from '../../core/messages/message-error';
-import type { FrameListener, LinkEvents } from '../connection/link';
 import type { Frame } from '../framing/framing';
 import { tooLarge } from '../limits';
 import { SocketLink, type LinkTerms } from './socket-link';
-import { closeArguments, closeReason, GOING_AWAY, NORMAL_CLOSURE } from './websocket-close';
+import { closeArguments, closeReason, GOING_AWAY, isDrop, NORMAL_CLOSURE } from './websocket-close';
 import { MessageBoundaries, serverFrame } from './websocket-frames';
 
 /** One WebSocket of `ws`, at either end. A client masks each frame anew, which it leaves to `ws`. */
@@ -36,13 +35,14 @@ export class WebSocketLink extends SocketLink {
     return this.#webSocket.readyState === this.#webSocket.OPEN;
   }
 
-  start(frames: FrameListener, events: LinkEvents): void {
-    this.events = events;
+  protected listen(): void {
     this.#webSocket
-      .on('message', (data: Buffer) => frames.onFrame(data))
+      .on('message', (data: Buffer) => this.frames.onFrame(data))
       .on('pong', () => this.#onPong())
       .on('error', (error: NodeJS.ErrnoException) => this.#onError(error))
-      .on('close', (code, text) => this.onClosed(closeReason(code, text.toString())));
+      .on('close', (code, text) =>
+        this.onClosed(closeReason(code, text.toString()), !isDrop(code, this.terms.isClient)),
+      );
     this.#socket.on('data', (chunk: Buffer) => {
       if (this.terms.isClient) return this.afterRead(false, true);
       const hasProgressed = this.#boundaries.push(chunk);
@@ -118,7 +118,7 @@ export class WebSocketLink extends SocketLink {
     const error = tooLarge('message', this.terms.limits.maxMessageBytes);
     const isTooLarge = code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH';
     if (isTooLarge) this.events.onBadInput(error, 'size');
-    this.events.onClosed(isTooLarge ? error : expectedError('UNAVAILABLE', message));
+    this.events.onClosed(isTooLarge ? error : expectedError('UNAVAILABLE', message), true);
     this.linger(true);
     this.#socket.end();
   }

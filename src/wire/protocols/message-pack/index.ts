@@ -29,16 +29,21 @@ const AFTER_LENGTH: Framing = {
 const CODEC: RpcCodec = {
   parse(frame, _, { maxDepth }) {
     const parsed = parseMessagePack(frame, maxDepth);
-    if (parsed && !parsed.error && isRecord(parsed.value))
+    if (parsed && !parsed.error && isRecord(parsed.value)) {
       parsed.canMove = parsed.value.moves === true;
+      parsed.canResume = parsed.value.resumes === true;
+    }
     return parsed;
   },
   reply(id, member, value) {
     if (value !== undefined) isStructured(value);
     return toMessagePack({ jsonrpc: '2.0', id, [member]: value ?? null });
   },
-  request: (id, method, params, canMove) =>
-    toMessagePack({ jsonrpc: '2.0', id, method, params, moves: canMove || undefined }),
+  request(id, method, params, mark) {
+    // Our client begins with a pong, so its messages need not ask again.
+    const resumes = (mark === 'resumes' && method === 'rpc.pong') || undefined;
+    return toMessagePack({ jsonrpc: '2.0', id, method, params, moves: mark && true, resumes });
+  },
   isStructured,
 };
 

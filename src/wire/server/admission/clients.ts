@@ -7,6 +7,7 @@ import { Watch } from '../../transports/watch';
 import type { ConnectionRequest } from './peer';
 import { Place, type Premises, type Seat } from './place';
 import type { ServerSettings } from './settings';
+import { Stays } from './stays';
 
 /** Past the budget, clients are dropped until this share of it is in use, so that it is not at once passed again. */
 const AFTER_SHEDDING = 0.9;
@@ -16,10 +17,13 @@ const POLL_MILLISECONDS = 10;
 /** All the clients of one server: how many they are, how much they hold, and how they all leave. */
 export class Clients implements Premises {
   readonly settings: ServerSettings;
+  /** Present if the server offers to resume. */
+  readonly stays: Stays | undefined;
   /** Each knows its index, so that leaving costs no search and no hashing. */
   readonly #seats: Seat[] = [];
   /** How many have left, while handlers of theirs run on. */
   #departed = 0;
+  #spares = 0;
   #totalBytes = 0;
   #isShedding = false;
   #sweepPeriod: number | undefined;
@@ -29,6 +33,7 @@ export class Clients implements Premises {
 
   constructor(settings: ServerSettings) {
     this.settings = settings;
+    this.stays = settings.resume ? new Stays(settings.resume) : undefined;
   }
 
   get isClosing(): boolean {
@@ -54,22 +59,30 @@ export class Clients implements Premises {
     this.#sweepPeriod = period;
   }
 
-  add(place: Place): Seat | MessageError {
-    const limit = this.settings.limits.maxConnections;
-    if (this.#seats.length + this.#departed >= limit)
-      return expectedError('OVERLOADED', `The server has its limit of ${limit} connections`, {
-        limit,
-      });
-    const seat = { place, index: this.#seats.length, weight: 0 };
+  /** Clients that are away may fill the server, and must still be able to come back. */
+  add(place: Place, mayBeBack: boolean): Seat | MessageError {
+    const full = this.#fullError();
+    if (full && !(mayBeBack && this.#seats.length < this.mostSockets)) return full;
+    const seat = { place, index: this.#seats.length, weight: 0, isSpare: full !== undefined };
+    if (full) this.#spares++;
     this.#seats.push(seat);
     if (this.#sweepPeriod) this.#sweep ??= new Watch(this.#sweepPeriod, () => this.#visitAll());
     return seat;
+  }
+
+  claim(seat: Seat): MessageError | undefined {
+    if (!seat.isSpare) return undefined;
+    const full = this.#fullError();
+    if (!full) this.#spares--;
+    seat.isSpare = full !== undefined;
+    return full;
   }
 
   remove(seat: Seat, rest: Promise<unknown> | undefined): void {
     const last = this.#seats.pop() as Seat;
     if (last !== seat) this.#seats[(last.index = seat.index)] = last;
     this.#totalBytes -= seat.weight;
+    if (seat.isSpare) this.#spares--;
     if (rest) {
       this.#departed++;
       void rest.then(() => this.#departed--);
@@ -110,6 +123,13 @@ export class Clients implements Premises {
     const hasSome = ({ occupant }: Place): boolean => occupant?.work?.list().some(matches) === true;
     while (this.#list().some(hasSome))
       await new Promise((resolve) => setTimeout(resolve, POLL_MILLISECONDS).unref());
+  }
+
+  #fullError(): MessageError | undefined {
+    const limit = this.settings.limits.maxConnections;
+    if (this.#seats.length - this.#spares + this.#departed < limit) return undefined;
+    const problem = `The server has its limit of ${limit} connections`;
+    return expectedError('OVERLOADED', problem, { limit });
   }
 
   #list(): Place[] {

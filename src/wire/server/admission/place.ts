@@ -42,6 +42,8 @@ export interface Seat {
   index: number;
   /** What it was last known to hold. */
   weight: number;
+  /** Set while it is past the limit, for a client that may have come back to a seat of its own. */
+  isSpare: boolean;
 }
 
 /** What a place needs of its server. */
@@ -49,7 +51,9 @@ export interface Premises {
   readonly settings: ServerSettings;
   readonly isClosing: boolean;
   /** Gives why not, if the server is full. */
-  add(place: Place): Seat | MessageError;
+  add(place: Place, mayBeBack: boolean): Seat | MessageError;
+  /** Makes a spare seat an ordinary one. Gives why not, if the server is still full. */
+  claim(seat: Seat): MessageError | undefined;
   weigh(seat: Seat): void;
   /** The place stays taken until `rest` resolves, though no close waits for it. */
   remove(seat: Seat, rest: Promise<unknown> | undefined): void;
@@ -92,10 +96,10 @@ export class Place implements Owner {
   }
 
   /** Takes the place and authenticates the client. Gives why not, if it may not come in. Never rejects. */
-  admit(): Refusal | undefined | Promise<Refusal | undefined> {
+  admit(mayBeBack = false): Refusal | undefined | Promise<Refusal | undefined> {
     const { settings } = this.#premises;
     if (this.#hasLeft) return closingRefusal(this.peer);
-    const seat = this.#premises.add(this);
+    const seat = this.#premises.add(this, mayBeBack);
     if (isMessageError(seat))
       return { status: 503, error: logRefusal(settings, this.peer, seat, 'connections') };
     this.#seat = seat;
@@ -103,9 +107,10 @@ export class Place implements Owner {
   }
 
   /** The same for a client that is to stay, which a server that has begun to close has no use for. */
-  async admitConnection(): Promise<Refusal | undefined> {
+  async admitConnection(mayBeBack = false): Promise<Refusal | undefined> {
     return (
-      (await this.admit()) ?? (this.#premises.isClosing ? closingRefusal(this.peer) : undefined)
+      (await this.admit(mayBeBack)) ??
+      (this.#premises.isClosing ? closingRefusal(this.peer) : undefined)
     );
   }
 
@@ -114,13 +119,28 @@ export class Place implements Owner {
     [this.occupant, this.watched] = [occupant, watched];
   }
 
-  connect(link: Link, watched?: Watched): WireConnection {
-    const connection = new WireConnection(this.codec as Codec, link, this, this.fields);
+  /** Its client has not come back to a connection. Gives why not, if there is no room for another. */
+  claimSeat(): MessageError | undefined {
+    const error = this.#seat && this.#premises.claim(this.#seat);
+    return error && logRefusal(this.#premises.settings, this.peer, error, 'connections');
+  }
+
+  /** Its client has come back to the connection of an earlier place, which is given up. */
+  takeOver(earlier: Place, watched: Watched | undefined): void {
+    this.occupy(earlier.occupant as Occupant, watched);
+    earlier.occupant = earlier.watched = undefined;
+    earlier.#vacate();
+    if (this.#seat) this.#premises.claim(this.#seat);
+  }
+
+  connect(link: Link, watched?: Watched, owner: Owner = this): void {
+    const connection = new WireConnection(this.codec as Codec, link, owner, this.fields);
     this.occupy(connection, watched);
     void connection.open();
-    if (this.#hasLeft) connection.onClosed(expectedError('UNAVAILABLE', 'The client hung up'));
-    else if (this.#premises.isClosing) connection.goAway();
-    return connection;
+    if (this.#hasLeft) {
+      link.stopKeeping?.();
+      connection.onClosed(expectedError('UNAVAILABLE', 'The client hung up'));
+    } else if (this.#premises.isClosing) connection.goAway();
   }
 
   /** Its server's close has run out of time. */

@@ -19,4 +19,6 @@ export interface ServerSettings extends Endpoint {
   readonly limits: Limits;
   readonly protocol: ProtocolOption<ConnectionRequest>;
   readonly authenticate: Authenticate | undefined;
+  /** How long a connection outlasts its socket. */
+  readonly resume: number | undefined;
 }

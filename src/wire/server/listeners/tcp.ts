@@ -1,8 +1,7 @@
 import { createServer, type Server, type Socket } from 'node:net';
 import { createServer as createTlsServer, Server as TlsServer, type TlsOptions } from 'node:tls';
-import type { LinkEvents } from '../../connection/link';
 import type { Frame } from '../../framing/framing';
-import { ByteStreamLink, lastWords, streamOf } from '../../transports/byte-stream';
+import { ByteStreamLink, invitationOf, lastWords, streamOf } from '../../transports/byte-stream';
 import { KEEP_ALIVE_MILLISECONDS, turnAway } from '../../transports/sockets';
 import type { Clients } from '../admission/clients';
 import { peerOf } from '../admission/peer';
@@ -10,6 +9,9 @@ import { watchHandshakes } from './handshakes';
 import { boundUrl, listen, type Listener } from './listener';
 
 const PROBE_MILLISECONDS = 250;
+
+/** Only its first frame shows whether a client is back. A client that is silent for so long is new. */
+const FIRST_FRAME_MILLISECONDS = 1000;
 
 /** Where no probe can tell a peer that has left from one that waits, it is given this long. */
 const HALF_CLOSED_MILLISECONDS = 2000;
@@ -19,16 +21,14 @@ const HALF_CLOSED_MILLISECONDS = 2000;
  * still there. To one that has written and gone, a write draws a reset, which wipes out what is yet
  * to be read. So as long as there may be more, only a client that waits for an answer is probed.
  */
-function probeWhileDeaf(
-  socket: Socket,
-  filler: Frame,
-  connection: Pick<LinkEvents, 'owesAnswers'>,
-): void {
+function probeWhileDeaf(socket: Socket, filler: Frame, link: ByteStreamLink): void {
   let timer: NodeJS.Timeout | undefined;
   const probe = (): void => {
     timer = undefined;
     if (!socket.writable || !(socket.isPaused() || socket.readableEnded)) return;
-    if (socket.writableLength === 0 && (socket.readableEnded || connection.owesAnswers))
+    const { owesAnswers, isResumable } = link.events;
+    // A client that resumes would count the filler as a frame.
+    if (socket.writableLength === 0 && (socket.readableEnded || owesAnswers) && !isResumable)
       socket.write(filler);
     probeSoon();
   };
@@ -41,13 +41,17 @@ async function accept(socket: Socket, clients: Clients): Promise<void> {
   socket.on('error', () => undefined);
   const place = clients.placeFor(socket, peerOf('tcp', socket, {}, undefined));
   socket.once('close', () => place.leave());
-  const refusal = await place.admitConnection();
+  const refusal = await place.admitConnection(clients.stays !== undefined);
   const { codec } = place;
   if (refusal || !codec) return turnAway(socket, refusal && lastWords(codec, refusal));
   const { filler } = codec.protocol;
   const stream = { ...streamOf(socket), patience: filler ? undefined : HALF_CLOSED_MILLISECONDS };
-  const connection = place.connect(new ByteStreamLink(stream, codec));
-  if (filler) probeWhileDeaf(socket, filler, connection);
+  const link = new ByteStreamLink(stream, codec);
+  const invitation = clients.stays && invitationOf(codec.protocol);
+  if (invitation) socket.write(invitation);
+  if (clients.stays) clients.stays.awaitReturn({ place, socket: link }, FIRST_FRAME_MILLISECONDS);
+  else place.connect(link);
+  if (filler) probeWhileDeaf(socket, filler, link);
 }
 
 /** TCP, with TLS or without, or a Unix socket. */

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import type { TlsOptions } from 'node:tls';
 import { WebSocketServer } from 'ws';
 import { show } from '../../../core/messages/id';
+import { ASKING_HEADER, RETURNING } from '../../resume-words';
 import { KEEP_ALIVE_MILLISECONDS, turnAway } from '../../transports/sockets';
 import { NORMAL_CLOSURE, WHY_REFUSED } from '../../transports/websocket-close';
 import { WebSocketLink } from '../../transports/websocket-link';
@@ -14,6 +15,9 @@ import { refusal, type Refusal } from '../admission/refusal';
 import type { Listener } from './listener';
 import type { WebTransport } from './web-route';
 import { attachTo, listenOnOwn, ownServer } from './web-server';
+
+/** How long a client that has said that it is back gets for its first frame. */
+const RETURN_MILLISECONDS = 5000;
 
 interface WebSocketOptions {
   server?: Server | undefined;
@@ -37,6 +41,10 @@ function offersOf({ headers }: IncomingMessage): string[] {
   return headers['sec-websocket-protocol']?.split(',').map((name) => name.trim()) ?? [];
 }
 
+function isUsers(subprotocol: string): boolean {
+  return subprotocol !== WHY_REFUSED && subprotocol !== RETURNING;
+}
+
 function ignore(): void {}
 
 function webSocketTransport(
@@ -45,6 +53,7 @@ function webSocketTransport(
   { subprotocols, pingInterval }: WebSocketOptions,
 ): WebTransport {
   const { limits, report } = clients.settings;
+  const { stays } = clients;
   const terms = { limits, isClient: false };
   const choose = (offers: string[]): string | undefined =>
     subprotocols ? subprotocols.find((name) => offers.includes(name)) : offers[0];
@@ -53,7 +62,9 @@ function webSocketTransport(
     clientTracking: false,
     maxPayload: limits.maxMessageBytes,
     handleProtocols: (offers) =>
-      offers.has(WHY_REFUSED) ? WHY_REFUSED : (choose([...offers]) ?? false),
+      offers.has(WHY_REFUSED)
+        ? WHY_REFUSED
+        : (choose([...offers].filter(isUsers)) ?? (offers.has(RETURNING) && RETURNING)),
   });
   const placeFor = (request: IncomingMessage, socket: Socket): Place => {
     // From the upgrade on, Node no longer listens for a socket's errors, and a reset is routine.
@@ -64,30 +75,34 @@ function webSocketTransport(
     socket.on('close', () => place.leave());
     return place;
   };
-  const judge = async (place: Place, offers: string[]): Promise<Refusal | undefined> => {
+  const judge = async (place: Place, all: string[]): Promise<Refusal | undefined> => {
+    const offers = all.filter(isUsers);
     const [forbidden, chosen] = [checkOrigin(place.peer, place.socket as Socket), choose(offers)];
     if (forbidden) return forbidden;
     if (chosen !== undefined) place.peer.subprotocol = chosen;
-    if (chosen !== undefined || offers.length === 0) return place.admitConnection();
+    if (chosen !== undefined || offers.length === 0)
+      return place.admitConnection(stays !== undefined && all.includes(RETURNING));
     return refusal(
       400,
       `The subprotocol ${show(offers.join(', '))} is not served: ask for ${subprotocols?.join(' or ')}`,
     );
   };
+  const connect = (place: Place, link: WebSocketLink, offers: string[]): void => {
+    const arrival = { place, socket: link, watched: link };
+    if (!stays) place.connect(link, link);
+    else if (offers.includes(RETURNING)) stays.awaitReturn(arrival, RETURN_MILLISECONDS);
+    else stays.open(arrival, ASKING_HEADER in place.peer.headers);
+  };
   const upgrade = async (request: IncomingMessage, socket: Socket, head: Buffer): Promise<void> => {
     const [place, offers] = [placeFor(request, socket), offersOf(request)];
-    const refused = await judge(
-      place,
-      offers.filter((name) => name !== WHY_REFUSED),
-    );
+    const refused = await judge(place, offers);
     const isAskingWhy = offers.includes(WHY_REFUSED);
     if (refused && !isAskingWhy) return refuse(socket, place, refused);
     handshakes.handleUpgrade(request, socket, head, (webSocket) => {
       if (!isAskingWhy) {
         // Without pings, only the system finds a client that has vanished.
         if (pingInterval === false) socket.setKeepAlive(true, KEEP_ALIVE_MILLISECONDS);
-        const link = new WebSocketLink(webSocket, socket, terms);
-        return void place.connect(link, link);
+        return connect(place, new WebSocketLink(webSocket, socket, terms), offers);
       }
       if (refused) webSocket.send(place.refusalReply(refused).body);
       webSocket.on('error', ignore).close(NORMAL_CLOSURE);

@@ -1,0 +1,67 @@
+import type { Bytes } from '../framing/framing';
+import { isRecord } from '../json';
+import { CONNECTION_LIMITS } from '../limits';
+import type { Peer } from '../protocol';
+import type { ResumeWord, ResumeWords } from '../resume-words';
+import type { RpcCodec } from './rpc';
+
+const FAMILY = 'rpc.resume.';
+
+/** A server that does not know a return answers it as any ping, and shows it to no hook. */
+const RETURN = 'rpc.ping';
+
+/** No word is longer. */
+const MOST_WORD_BYTES = 256;
+
+const ANY_SOCKET: Peer = { transport: 'ws', remoteAddress: undefined, headers: {}, url: undefined };
+
+const [DOT, R] = [0x2e, 0x72];
+
+/** Both encodings hold a method's name as it is, so most frames need not be parsed twice. */
+function mayBeWord(frame: Bytes): boolean {
+  if (frame.length > MOST_WORD_BYTES) return false;
+  for (let at = 1; at < frame.length; at++)
+    if (frame[at] === R && frame[at - 1] === DOT) return true;
+  return false;
+}
+
+function wordIn(message: unknown): ResumeWord | undefined {
+  if (!isRecord(message)) return undefined;
+  const { token, timeout, received, wantsAck } = isRecord(message.params) ? message.params : {};
+  const count = typeof received === 'number' ? received : undefined;
+  switch (message.method) {
+    case RETURN:
+      return typeof token === 'string'
+        ? { type: 'return', token, received: count ?? NaN }
+        : undefined;
+    case `${FAMILY}offer`:
+      return { type: 'offer', token: String(token), timeout: Number(timeout), received: count };
+    case `${FAMILY}ack`:
+      return { type: 'ack', received: count ?? NaN, wantsAck: wantsAck === true };
+    case `${FAMILY}end`:
+      return { type: 'end' };
+  }
+  return undefined;
+}
+
+/** The words about resuming, as notifications of JSON-RPC. */
+export function rpcResumeWords(codec: RpcCodec): ResumeWords {
+  const parse = (frame: Bytes): { value?: unknown; canResume?: boolean } => {
+    const parsed = codec.parse(frame, ANY_SOCKET, CONNECTION_LIMITS);
+    return parsed && !parsed.error ? parsed : {};
+  };
+  return {
+    write: ({ type, ...params }) =>
+      codec.request(undefined, type === 'return' ? RETURN : FAMILY + type, params),
+    read(frame) {
+      const word = mayBeWord(frame) ? wordIn(parse(frame).value) : undefined;
+      return word?.type === 'return' ? undefined : word;
+    },
+    readFirst(frame) {
+      const { value, canResume } = parse(frame);
+      const word = wordIn(value);
+      return word?.type === 'return' ? word : canResume ? 'asks' : undefined;
+    },
+    invitation: codec.invitation,
+  };
+}

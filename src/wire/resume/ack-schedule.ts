@@ -1,0 +1,37 @@
+// Acknowledgements are few, since a large room's would otherwise cost as much as its pushes.
+const MOST_FRAMES = 128;
+const MOST_BYTES = 128 * 1024;
+const MOST_MILLISECONDS = 1000;
+
+/** Says when the frames that have arrived are due to be acknowledged. */
+export class AckSchedule {
+  readonly #onDue: () => void;
+  #owedFrames = 0;
+  #owedBytes = 0;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(onDue: () => void) {
+    this.#onDue = onDue;
+  }
+
+  add(bytes: number): void {
+    this.#owedBytes += bytes;
+    if (++this.#owedFrames >= MOST_FRAMES || this.#owedBytes >= MOST_BYTES) return this.#onDue();
+    if (this.#timer) return;
+    this.#timer = setTimeout(() => {
+      this.#timer = undefined;
+      if (this.#owedFrames > 0) this.#onDue();
+    }, MOST_MILLISECONDS);
+    this.#timer.unref?.();
+  }
+
+  /** The other end has been told the count. */
+  settle(): void {
+    this.#owedFrames = this.#owedBytes = 0;
+  }
+
+  stop(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+}
