@@ -27,7 +27,7 @@ export { Policy } from './core/policies/cockatiel';
 export { RateLimit } from './core/policies/rate-limit';
 export { Serial } from './core/policies/serial';
 export { Connected, Disconnected, type Connection } from './core/messages/connection';
-export type { Rooms } from './core/messages/rooms';
+export type { Presence, Rooms } from './core/messages/rooms';
 export { Retry } from './core/policies/retry';
 export type { RetryOptions } from './core/policies/retry';
 export { Timeout } from './core/policies/timeout';

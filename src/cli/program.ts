@@ -65,6 +65,11 @@ function withProtocolFlags(command: Command): Command {
 
 function withServeFlags(command: Command): Command {
   return withProtocolFlags(withAppFlags(command))
+    .option(
+      '--resume <ms>',
+      "keep a client's connection so long after its socket drops",
+      wholeNumber,
+    )
     .option('--rooms <url>', 'share the rooms with other machines through nats://host:port')
     .option('--watch', 'reload plugins as their files change')
     .option('--prefix <name>', "the app's prefix on NATS")

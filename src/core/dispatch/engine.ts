@@ -6,7 +6,7 @@ import { StoreSlot } from '../store/store-slot';
 import type { StoreSource } from '../store/store-source';
 import type { CloseOptions } from '../messages/dispatcher';
 import { JobDied, type Jobs } from '../messages/jobs';
-import type { Rooms } from '../messages/rooms';
+import type { Presence, Rooms } from '../messages/rooms';
 import { PolicyBuilder } from '../policies/policy-builder';
 import { heed } from '../registry/findings';
 import type { Class, HooksSource } from '../registry/hooks';
@@ -32,7 +32,7 @@ export interface Engine {
   readonly table: RouteTable;
   readonly router: Router;
   readonly mounts: Mounts;
-  readonly rooms: Rooms;
+  readonly rooms: Rooms & Presence;
   readonly jobs: Jobs;
   readonly backend: Backend;
   /** Opens the store and mounts what `create` was given. If that fails, nothing stays open. */

@@ -17,7 +17,7 @@ import {
 import { show } from '../messages/id';
 import type { Jobs } from '../messages/jobs';
 import type { MessageResponse } from '../messages/response';
-import type { Rooms } from '../messages/rooms';
+import type { Presence, Rooms } from '../messages/rooms';
 import { checkCallOptions, warnOnce } from '../options';
 import { optionMistakes } from '../registry/checks';
 import type { Mistake } from '../registry/declaration';
@@ -94,7 +94,7 @@ export class FrontController implements StreamingDispatcher {
   }
 
   /** The connections of every server of this front controller, in groups. */
-  get rooms(): Rooms {
+  get rooms(): Rooms & Presence {
     return this.#engine.rooms;
   }
 

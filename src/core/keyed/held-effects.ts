@@ -1,12 +1,19 @@
+import { copyOf } from '../copy';
 import type { Effects, Invocation } from '../dispatch/invocation/invocation';
 import type { Connection } from '../messages/connection';
 import { checkedId } from '../messages/definition';
 import type { Id } from '../messages/id';
 import type { ContextJobs, EnqueueOptions } from '../messages/jobs';
-import { checkRoom, type NotifyOptions, type Rooms } from '../messages/rooms';
+import {
+  checkRoom,
+  checkRooms,
+  type NotifyOptions,
+  type Presence,
+  type Rooms,
+} from '../messages/rooms';
 import { runReported } from '../report';
 import { exceptedIds } from '../rooms/all-rooms';
-import { copyOf } from './copy';
+import { keptData } from '../rooms/member-data';
 import type { HeldJobs } from './held-jobs';
 
 interface Held {
@@ -23,7 +30,7 @@ export class HeldEffects implements Effects {
   readonly #heldJobs: HeldJobs;
   readonly #held: Held[] = [];
   #jobs: ContextJobs | undefined;
-  #rooms: Rooms | undefined;
+  #rooms: (Rooms & Presence) | undefined;
   #connection: Connection | undefined;
   #hasEnded = false;
 
@@ -46,19 +53,19 @@ export class HeldEffects implements Effects {
     });
   }
 
-  get rooms(): Rooms {
+  get rooms(): Rooms & Presence {
     if (this.#rooms) return this.#rooms;
     const { rooms } = this.#message;
     const notify = (
-      room: string,
+      named: string | readonly string[],
       target: unknown,
       payload?: unknown,
       options?: NotifyOptions,
     ): void => {
       const [id, copy] = [checkedId('notify', target), copyOf(payload)];
       const kept = { ...options, except: exceptedIds(options) };
-      checkRoom(room);
-      this.#hold('rooms.notify', () => rooms.notify(room, id, copy, kept));
+      const names = checkRooms(named);
+      this.#hold('rooms.notify', () => rooms.notify(names, id, copy, kept));
     };
     const close: Rooms['close'] = async (room, reason) => {
       checkRoom(room);
@@ -88,10 +95,6 @@ export class HeldEffects implements Effects {
   }
 
   #standInFor(connection: Connection): Connection {
-    const holding = (verb: 'join' | 'leave', room: string): void => {
-      checkRoom(room);
-      this.#hold(`connection.${verb}`, () => connection[verb](room));
-    };
     return {
       id: connection.id,
       get rooms(): ReadonlySet<string> {
@@ -101,8 +104,14 @@ export class HeldEffects implements Effects {
         const [id, copy]: [Id, unknown] = [checkedId('notify', target), copyOf(payload)];
         return this.#hold('connection.notify', () => connection.notify(id, copy));
       },
-      join: (room) => holding('join', room),
-      leave: (room) => holding('leave', room),
+      join: (room, data): void => {
+        const [name, copy] = [checkRoom(room), keptData(data)?.value];
+        this.#hold('connection.join', () => connection.join(name, copy));
+      },
+      leave: (room): void => {
+        const name = checkRoom(room);
+        this.#hold('connection.leave', () => connection.leave(name));
+      },
       dispatch: (...call) => connection.dispatch(...call),
       stream: (...call) => connection.stream(...call),
       close: (reason) => void this.#afterHeld(() => connection.close(reason)),

@@ -29,7 +29,8 @@ export interface Connection {
     id: T,
     ...rest: PayloadArguments<T, [options?: DispatchOptions]>
   ): AsyncIterableIterator<MessageResponse<ItemOf<T>>>;
-  join(room: string): void;
+  /** `data` tells the room who this is, through `rooms.presence`. A later `join` may replace it. */
+  join(room: string, data?: unknown): void;
   leave(room: string): void;
   /** Sends what is owed, then ends. Our client learns the reason and does not reconnect. */
   close(reason?: string): void;

@@ -3,7 +3,7 @@ import type { Target } from './definition';
 import type { PayloadArguments, StreamingDispatcher } from './dispatcher';
 import type { Id } from './id';
 import type { ContextJobs, JobInfo } from './jobs';
-import type { Rooms } from './rooms';
+import type { Presence, Rooms } from './rooms';
 
 /** How long a controller lives: the whole run, one message or one connection. */
 export type Scope = 'singleton' | 'request' | 'session';
@@ -82,4 +82,4 @@ interface Additions {
  * Pigeonhole makes one, and it may grow. A field that you have declared yourself stays yours.
  */
 export type Context<Payload = unknown> = MessageContext<Payload> &
-  Omit<Additions, keyof MessageContext>;
+  Omit<Additions, keyof MessageContext> & { readonly rooms: Presence };

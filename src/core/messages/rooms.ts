@@ -31,6 +31,27 @@ export interface Rooms {
   close(room: string, reason?: string): Promise<void>;
 }
 
+/** Who is in a room, and the verbs that take several rooms. Only Pigeonhole makes one, and it may grow. */
+export interface Presence {
+  /** Pushes a message once to each member of any of these rooms. */
+  notify<T extends Target>(
+    rooms: string | readonly string[],
+    id: T,
+    ...rest: PayloadArguments<T, [options?: NotifyOptions]>
+  ): void;
+  /** Resolves to each member's id, and the data that it joined with. Nothing checks that against `Data`. */
+  presence<Data = unknown>(room: string): Promise<{ id: string; data: Data }[]>;
+  /** The members of `room` enter `other` too. */
+  join(room: string, other: string): Promise<void>;
+  /** The members of `room` leave `other`. */
+  leave(room: string, other: string): Promise<void>;
+}
+
+/** A copy of the list, with each room once. */
+export function checkRooms(rooms: unknown): string[] {
+  return Array.isArray(rooms) ? [...new Set(rooms)].map(checkRoom) : [checkRoom(rooms)];
+}
+
 export function checkRoom(room: unknown): string {
   if (typeof room === 'string') return room;
   throw new TypeError(`A room is named by text, not by ${show(room)}: convert it with String().`);

@@ -1,6 +1,8 @@
+import { copyOf } from '../copy';
 import type { CallOptions, Connection } from '../messages/connection';
 import type { Id } from '../messages/id';
 import type { MessageResponse } from '../messages/response';
+import { keptData, type MemberData } from './member-data';
 
 /** One message for many members. */
 export interface Broadcast {
@@ -17,9 +19,16 @@ export interface Member extends Connection {
   deliver(broadcast: Broadcast): void;
 }
 
-/** The four verbs on the members in one place: on this machine, or on all the others. */
+export interface Present {
+  id: string;
+  data: unknown;
+}
+
+export type Move = 'join' | 'leave';
+
+/** The verbs on the members in one place: on this machine, or on all the others. */
 export interface RoomHost {
-  notify(room: string, id: Id, payload: unknown, except: readonly string[]): void;
+  notify(rooms: readonly string[], id: Id, payload: unknown, except: readonly string[]): void;
   dispatch(
     room: string,
     id: Id,
@@ -27,6 +36,9 @@ export interface RoomHost {
     options: CallOptions,
   ): Promise<MessageResponse[]>;
   members(room: string): Promise<string[]>;
+  presence(room: string): Promise<Present[]>;
+  /** The members of `room` join or leave `other`. If one cannot, it rejects once the others have. */
+  move(verb: Move, room: string, other: string): Promise<void>;
   close(room: string, reason: string | undefined): Promise<void>;
 }
 
@@ -34,39 +46,63 @@ export interface RoomHost {
 export interface RemoteRooms extends RoomHost {
   onOpened(room: string): void;
   onEmptied(room: string): void;
+  /** Resolves, within a second, once their pushes to this room come here. `undefined` if they do already. */
+  opening(room: string): Promise<void> | undefined;
 }
 
 /** The rooms of this machine. */
 export class LocalRooms implements RoomHost {
   remote: RemoteRooms | undefined;
-  readonly #rooms = new Map<string, Set<Member>>();
+  readonly #rooms = new Map<string, Map<Member, MemberData | undefined>>();
 
   names(): string[] {
     return [...this.#rooms.keys()];
   }
 
-  join(room: string, member: Member): void {
+  /** Returns by how much the member's data has grown. Throws, and changes nothing, for data that will not do. */
+  join(room: string, member: Member, given?: unknown): number {
     const members = this.#rooms.get(room);
-    if (members) return void members.add(member);
-    this.#rooms.set(room, new Set([member]));
-    this.remote?.onOpened(room);
+    const before = members?.get(member);
+    const data = keptData(given) ?? before;
+    if (members) members.set(member, data);
+    else {
+      this.#rooms.set(room, new Map([[member, data]]));
+      this.remote?.onOpened(room);
+    }
+    return (data?.size ?? 0) - (before?.size ?? 0);
   }
 
-  leave(room: string, member: Member): void {
+  /** Returns the size of the member's data. */
+  leave(room: string, member: Member): number {
     const members = this.#rooms.get(room);
-    if (!members?.delete(member) || members.size > 0) return;
-    this.#rooms.delete(room);
-    this.remote?.onEmptied(room);
+    const size = members?.get(member)?.size ?? 0;
+    if (members?.delete(member) && members.size === 0) {
+      this.#rooms.delete(room);
+      this.remote?.onEmptied(room);
+    }
+    return size;
   }
 
   /** Throws, once the others have it, if some member's protocol could not carry the message. */
-  notify(room: string, id: Id, payload: unknown, except: readonly string[]): void {
+  notify(rooms: readonly string[], id: Id, payload: unknown, except: readonly string[]): void {
     const broadcast: Broadcast = { id, payload, encoded: new Map() };
-    const passedOver = except.length > 0 ? new Set(except) : undefined;
-    for (const member of this.#rooms.get(room) ?? []) {
-      if (!passedOver?.has(member.id)) member.deliver(broadcast);
-    }
+    const passedOver = except.length > 0 || rooms.length > 1 ? new Set(except) : undefined;
+    for (const room of rooms) this.deliver(room, broadcast, passedOver, rooms.length > 1);
     if (broadcast.problem) throw broadcast.problem;
+  }
+
+  /** Passes over the members whose ids are in `passedOver`, to which it adds the others if `isOneOfMany`. */
+  deliver(
+    room: string,
+    broadcast: Broadcast,
+    passedOver: Set<string> | undefined,
+    isOneOfMany: boolean,
+  ): void {
+    for (const member of this.#rooms.get(room)?.keys() ?? []) {
+      if (passedOver?.has(member.id)) continue;
+      if (isOneOfMany) passedOver?.add(member.id);
+      member.deliver(broadcast);
+    }
   }
 
   dispatch(
@@ -82,12 +118,30 @@ export class LocalRooms implements RoomHost {
     return Promise.resolve(this.#of(room).map((member) => member.id));
   }
 
+  presence(room: string): Promise<Present[]> {
+    const members = [...(this.#rooms.get(room) ?? [])];
+    return Promise.resolve(members.map(([{ id }, data]) => ({ id, data: copyOf(data?.value) })));
+  }
+
+  async move(verb: Move, room: string, other: string): Promise<void> {
+    const refusals: unknown[] = [];
+    for (const member of this.#of(room)) {
+      try {
+        member[verb](other);
+      } catch (error) {
+        refusals.push(error);
+      }
+    }
+    await this.remote?.opening(other);
+    if (refusals.length > 0) throw refusals[0];
+  }
+
   close(room: string, reason: string | undefined): Promise<void> {
     for (const member of this.#of(room)) member.close(reason);
     return Promise.resolve();
   }
 
   #of(room: string): Member[] {
-    return [...(this.#rooms.get(room) ?? [])];
+    return [...(this.#rooms.get(room)?.keys() ?? [])];
   }
 }

@@ -34,6 +34,8 @@ export interface HandleOwner {
 /** What a handler knows as `context.connection`. */
 export class ConnectionHandle implements Member {
   readonly id = `${(machine ??= randomText())}-${(++count).toString(36)}`;
+  /** Set until the other machines know of the rooms that it has joined. */
+  joining: Promise<unknown> | undefined = undefined;
   readonly #sender: Sender;
   readonly #writer: Writer;
   readonly #owner: HandleOwner;
@@ -76,23 +78,24 @@ export class ConnectionHandle implements Member {
     return this.#sender.stream(id, payload, options) as AsyncIterableIterator<never>;
   }
 
-  join(room: string): void {
-    if (this.rooms.has(checkRoom(room)) || this.#hasLeft) return;
-    const limit = this.#endpoint.limits.maxRooms;
-    if (this.rooms.size >= limit) {
+  join(room: string, data?: unknown): void {
+    const isNew = !this.rooms.has(checkRoom(room));
+    const { limits, backend } = this.#endpoint;
+    if (this.#hasLeft || !backend) return;
+    if (isNew && this.rooms.size >= limits.maxRooms) {
+      const limit = limits.maxRooms;
       const problem = `The connection is in its limit of ${limit} rooms`;
       throw this.#writer.codec.refused(expectedError('OVERLOADED', problem, { limit }), 'rooms');
     }
+    this.#roomBytes += backend.localRooms.join(room, this, data) + (isNew ? room.length : 0);
     (this.#rooms ??= new Set()).add(room);
-    this.#roomBytes += room.length;
-    this.#endpoint.backend?.localRooms.join(room, this);
+    this.#waitFor(backend.localRooms.remote?.opening(room));
     this.#owner.onBurden();
   }
 
   leave(room: string): void {
     if (!this.#rooms?.delete(checkRoom(room))) return;
-    this.#roomBytes -= room.length;
-    this.#endpoint.backend?.localRooms.leave(room, this);
+    this.#roomBytes -= room.length + (this.#endpoint.backend?.localRooms.leave(room, this) ?? 0);
   }
 
   close(reason = 'The other side closed the connection'): void {
@@ -114,6 +117,14 @@ export class ConnectionHandle implements Member {
     const frame = frameOfBroadcast(broadcast, this.#writer);
     if (frame !== undefined && this.#writer.push(frame))
       this.#onPushed(broadcast.id, broadcast.payload);
+  }
+
+  #waitFor(opening: Promise<void> | undefined): void {
+    if (!opening) return;
+    const joining = Promise.all([this.joining, opening]).then(() => {
+      if (this.joining === joining) this.joining = undefined;
+    });
+    this.joining = joining;
   }
 
   #onPushed(id: Id, payload: unknown): void {

@@ -54,6 +54,10 @@ export class Visit implements Origin {
     return this.#handle;
   }
 
+  get joining(): Promise<unknown> | undefined {
+    return this.#handle?.joining;
+  }
+
   get heldBytes(): number {
     return this.#handle?.heldBytes ?? 0;
   }

@@ -1,14 +1,14 @@
 import type { Msg } from '@nats-io/transport-node';
 import { TRACE, type CallOptions } from '../../../core/messages/connection';
 import { isMeta } from '../../../core/messages/dispatcher';
-import { isId } from '../../../core/messages/id';
+import { isId, type Id } from '../../../core/messages/id';
 import {
   internalError,
   isMessageError,
   type MessageError,
 } from '../../../core/messages/message-error';
-import type { MessageResponse } from '../../../core/messages/response';
-import type { RoomHost } from '../../../core/rooms/local-rooms';
+import { failure, success, type MessageResponse } from '../../../core/messages/response';
+import type { Broadcast, LocalRooms, Move } from '../../../core/rooms/local-rooms';
 import { isRecord } from '../../../wire/json';
 import type { Broker } from '../broker';
 import type { Answer } from './question';
@@ -16,20 +16,30 @@ import { decode, encode } from './tagged-json';
 
 export const FORMAT_VERSION = 1;
 
-/** More than a connection's id takes in JSON. */
-const ID_BYTES = 128;
+/** What an answer takes besides its items, at most. */
+const ENVELOPE_BYTES = 256;
 
 type Request = Record<string, unknown>;
+
+/** A push to several rooms. It comes once for each of them that has members here, with nothing in between. */
+interface ManifoldPush {
+  readonly number: unknown;
+  readonly broadcast: Broadcast;
+  readonly reached: Set<string>;
+}
 
 /** Does to this machine's members what another machine asks. */
 export class Answerer {
   readonly #broker: Broker;
-  readonly #local: RoomHost;
+  readonly #local: LocalRooms;
   readonly #self: string;
   /** By the subject of the reply. */
   readonly #calls = new Map<string, AbortController>();
 
-  constructor(broker: Broker, local: RoomHost, self: string) {
+  /** The last of each machine. */
+  readonly #pushes = new Map<unknown, ManifoldPush>();
+
+  constructor(broker: Broker, local: LocalRooms, self: string) {
     this.#broker = broker;
     this.#local = local;
     this.#self = self;
@@ -45,28 +55,59 @@ export class Answerer {
     );
   }
 
+  onGone(machine: string): void {
+    this.#pushes.delete(machine);
+  }
+
   async #obey(room: string, request: Request, reply: string): Promise<void> {
-    const { verb, id, payload, except, reason } = request;
-    if (verb === 'notify' && isId(id))
-      return this.#local.notify(
-        room,
-        id,
-        payload,
-        Array.isArray(except) ? (except as string[]) : [],
-      );
+    const { verb, id, reason, other, withData } = request;
+    if (verb === 'notify' && isId(id)) return this.#notify(room, id, request);
     if (reply === '') return;
     if (verb === 'dispatch') return this.#dispatch(room, request, reply);
-    if (verb === 'members') return this.#list(room, reply);
+    if (verb === 'members')
+      return this.#list(
+        reply,
+        await (withData ? this.#local.presence(room) : this.#local.members(room)),
+      );
+    if ((verb === 'join' || verb === 'leave') && typeof other === 'string')
+      return this.#move(verb, room, other, reply);
     if (verb === 'close')
       return this.#local.close(room, typeof reason === 'string' ? reason : undefined);
     if (verb === 'cancel') this.#calls.get(reply)?.abort();
   }
 
-  async #list(room: string, reply: string): Promise<void> {
-    const ids = await this.#local.members(room);
-    const lot = Math.max(1, Math.min(1000, Math.floor(this.#broker.maxPayload / ID_BYTES) - 1));
-    for (let start = 0; start < ids.length; start += lot)
-      this.#answer(reply, { count: ids.length, items: ids.slice(start, start + lot) });
+  #notify(room: string, id: Id, { from, payload, except, push: number }: Request): void {
+    const excepted = Array.isArray(except) ? (except as string[]) : [];
+    if (number === undefined) return this.#local.notify([room], id, payload, excepted);
+    let push = this.#pushes.get(from);
+    if (push?.number !== number) {
+      push = { number, broadcast: { id, payload, encoded: new Map() }, reached: new Set(excepted) };
+      this.#pushes.set(from, push);
+    }
+    this.#local.deliver(room, push.broadcast, push.reached, true);
+    if (push.broadcast.problem) throw push.broadcast.problem;
+  }
+
+  /** In lots that the broker takes. */
+  #list(reply: string, items: unknown[]): void {
+    const most = this.#broker.maxPayload - ENVELOPE_BYTES;
+    let [start, bytes] = [0, 0];
+    const send = (end: number): void => {
+      if (end > start) this.#answer(reply, { count: items.length, items: items.slice(start, end) });
+      [start, bytes] = [end, 0];
+    };
+    items.forEach((item, index) => {
+      const size = encode([item]).length;
+      if (bytes + size > most) send(index);
+      bytes += size;
+    });
+    send(items.length);
+  }
+
+  async #move(verb: Move, room: string, other: string, reply: string): Promise<void> {
+    const moving = this.#local.move(verb, room, other);
+    this.#answer(reply, { count: 1 });
+    this.#pass(reply, await moving.then(success, (error: MessageError) => failure(error)));
   }
 
   async #dispatch(

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Msg, Subscription } from '@nats-io/transport-node';
+import { RequestError, type Msg, type Subscription } from '@nats-io/transport-node';
 import { isRecord } from '../../../wire/json';
 import type { Broker } from '../broker';
 import { jsonIn } from '../envelope';
@@ -10,6 +10,14 @@ const BEAT_MILLISECONDS = 1000;
 const MOST_MISSED_BEATS = 4;
 /** How long the others get to answer a machine that has just come. */
 const WELCOME_MILLISECONDS = 200;
+/** How long the broker gets to say that nobody hears a subject. */
+const PROBE_MILLISECONDS = 500;
+
+interface Machine {
+  missedBeats: number;
+  /** A subject that it alone hears. Those of earlier releases name none. */
+  readonly address: string | undefined;
+}
 
 type Word = 'hello' | 'beat' | 'bye' | 'roll';
 
@@ -20,12 +28,16 @@ export class Machines {
   welcomed: Promise<void> = Promise.resolve();
   readonly #broker: Broker;
   readonly #subject: string;
-  readonly #missedBeats = new Map<string, number>();
+  readonly #address: string;
+  readonly #known = new Map<string, Machine>();
+  readonly #probed = new Set<string>();
   readonly #onGone: (machine: string) => void;
   readonly #subscription: Subscription;
   readonly #timer: NodeJS.Timeout;
 
-  constructor(broker: Broker, onGone: (machine: string) => void) {
+  /** `address` is a subject that this machine alone hears. */
+  constructor(broker: Broker, address: string, onGone: (machine: string) => void) {
+    this.#address = address;
     this.#broker = broker;
     this.#onGone = onGone;
     this.#subject = broker.subjects.under('rooms', 'machines');
@@ -39,12 +51,27 @@ export class Machines {
   }
 
   others(): string[] {
-    return [...this.#missedBeats.keys()];
+    return [...this.#known.keys()];
   }
 
   /** Each machine answers this after all that we sent it before, with a count of nothing. */
   callRoll(reply: string): void {
     this.#say('roll', reply);
+  }
+
+  /** The broker has seen a dead machine's socket close, and so knows of it long before its beats are missed. */
+  probe(machines: readonly string[]): void {
+    for (const machine of machines) {
+      const address = this.#known.get(machine)?.address;
+      if (address === undefined || this.#probed.has(machine)) continue;
+      this.#probed.add(machine);
+      void this.#broker.connection
+        .request(address, undefined, { timeout: PROBE_MILLISECONDS })
+        .catch((error: unknown) => {
+          if (error instanceof RequestError && error.isNoResponders()) this.#remove(machine);
+        })
+        .finally(() => this.#probed.delete(machine));
+    }
   }
 
   close(): void {
@@ -59,7 +86,11 @@ export class Machines {
   }
 
   #say(word: Word, reply?: string): void {
-    this.#broker.tell(this.#subject, JSON.stringify({ v: 1, from: this.self, word }), reply);
+    this.#broker.tell(
+      this.#subject,
+      JSON.stringify({ v: 1, from: this.self, word, address: this.#address }),
+      reply,
+    );
   }
 
   #hear({ data, reply }: Msg): void {
@@ -67,7 +98,8 @@ export class Machines {
     if (!isRecord(message) || typeof message.from !== 'string' || message.from === this.self)
       return;
     if (message.word === 'bye') return this.#remove(message.from);
-    this.#missedBeats.set(message.from, 0);
+    const address = typeof message.address === 'string' ? message.address : undefined;
+    this.#known.set(message.from, { missedBeats: 0, address });
     if (message.word === 'hello') this.#say('beat');
     if (message.word === 'roll' && reply)
       setImmediate(() => this.#broker.tell(reply, JSON.stringify({ from: this.self, count: 0 })));
@@ -75,14 +107,12 @@ export class Machines {
 
   #beat(): void {
     this.#say('beat');
-    for (const [machine, missed] of this.#missedBeats) {
-      if (missed < MOST_MISSED_BEATS) this.#missedBeats.set(machine, missed + 1);
-      else this.#remove(machine);
-    }
+    for (const [name, machine] of this.#known)
+      if (++machine.missedBeats > MOST_MISSED_BEATS) this.#remove(name);
   }
 
   #remove(machine: string): void {
-    this.#missedBeats.delete(machine);
+    this.#known.delete(machine);
     this.#onGone(machine);
   }
 }

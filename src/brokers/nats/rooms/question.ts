@@ -30,6 +30,11 @@ export class Question {
     this.#check();
   }
 
+  /** The machines that have not answered at all. */
+  silent(): string[] {
+    return [...this.#owed.keys()].filter((machine) => !this.#counted.has(machine));
+  }
+
   hear(machine: string, { count, items }: Answer): void {
     if (Number.isSafeInteger(count) && !this.#counted.has(machine)) {
       this.#counted.add(machine);

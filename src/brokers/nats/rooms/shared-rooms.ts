@@ -1,6 +1,7 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Msg, Subscription } from '@nats-io/transport-node';
 import { onAbort } from '../../../core/cancellation';
-import { LONGEST_DELAY } from '../../../core/deadline';
+import { finishesWithin, LONGEST_DELAY } from '../../../core/deadline';
 import type { Backend } from '../../../core/dispatch/backend';
 import type { CallOptions } from '../../../core/messages/connection';
 import type { Id } from '../../../core/messages/id';
@@ -9,7 +10,7 @@ import { cancelledError, invalidPayload } from '../../../core/messages/refusals'
 import { failure, type MessageResponse } from '../../../core/messages/response';
 import { describeCause } from '../../../core/registry/startup-error';
 import { throttled } from '../../../core/report';
-import type { RemoteRooms } from '../../../core/rooms/local-rooms';
+import type { Move, Present, RemoteRooms } from '../../../core/rooms/local-rooms';
 import { isRecord } from '../../../wire/json';
 import { responseFromJson } from '../../../wire/plain-response';
 import type { Broker } from '../broker';
@@ -24,6 +25,10 @@ const CALL_MILLISECONDS = 30_000;
 const TRAVEL_MILLISECONDS = 1000;
 /** A machine that is alive answers at once, and a dead one is found sooner than this. */
 const QUESTION_MILLISECONDS = 6000;
+/** How long a join waits for the other machines to know of it. */
+const JOIN_MILLISECONDS = 1000;
+/** A machine that has not answered by then may be dead, which the broker may know. */
+const SUSPICION_MILLISECONDS = 100;
 
 const GONE = {
   ok: false,
@@ -33,6 +38,13 @@ const LATE = {
   ok: false,
   error: { code: 'TIMEOUT', message: "The member's machine did not answer in time" },
 };
+
+/** A request to the machines that have members in one room. */
+interface Asking {
+  readonly subject: string;
+  readonly request: Uint8Array;
+  readonly signal: AbortSignal | undefined;
+}
 
 /** The rooms of the other machines. Each machine subscribes to those in which it has members. */
 export class SharedRooms implements RemoteRooms {
@@ -47,7 +59,12 @@ export class SharedRooms implements RemoteRooms {
   readonly #rooms = new Map<string, Subscription>();
   readonly #questions = new Map<string, Question>();
   readonly #warn: ReturnType<typeof throttled>;
+  /** The rooms that the other machines may not yet know to have members here. */
+  readonly #openings = new Map<string, Promise<void>>();
+  /** One roll call serves the rooms that open in one turn. */
+  #nextRoll: Promise<void> | undefined;
   #asked = 0;
+  #pushes = 0;
 
   constructor(backend: Backend, broker: Broker) {
     this.#backend = backend;
@@ -55,7 +72,8 @@ export class SharedRooms implements RemoteRooms {
     this.#warn = throttled(backend.report);
     this.#inbox = broker.newInbox();
     this.#answers = broker.subscribe(`${this.#inbox}.*`, (message) => this.#hear(message));
-    this.#machines = new Machines(broker, (machine) => {
+    this.#machines = new Machines(broker, `${this.#inbox}.probe`, (machine) => {
+      this.#answerer.onGone(machine);
       for (const question of this.#questions.values()) question.giveUp(GONE, machine);
     });
     this.#answerer = new Answerer(broker, backend.localRooms, this.#machines.self);
@@ -67,6 +85,14 @@ export class SharedRooms implements RemoteRooms {
     if (connection.isClosed() || connection.isDraining()) return;
     const receive = (message: Msg): void => this.#answerer.receive(room, message);
     this.#rooms.set(room, this.#broker.subscribe(this.#subjectOf(room), receive));
+    const opening = (this.#nextRoll ??= this.#confirmOpenings()).then(() => {
+      if (this.#openings.get(room) === opening) this.#openings.delete(room);
+    });
+    this.#openings.set(room, opening);
+  }
+
+  opening(room: string): Promise<void> | undefined {
+    return this.#openings.get(room);
   }
 
   onEmptied(room: string): void {
@@ -75,9 +101,10 @@ export class SharedRooms implements RemoteRooms {
     if (this.#rooms.size === 0) this.onVacant?.();
   }
 
-  notify(room: string, id: Id, payload: unknown, except: readonly string[]): void {
-    const request = this.#request({ verb: 'notify', id, payload, except });
-    if (request) this.#broker.tell(this.#subjectOf(room), request);
+  notify(rooms: readonly string[], id: Id, payload: unknown, except: readonly string[]): void {
+    const push = rooms.length > 1 ? ++this.#pushes : undefined;
+    const request = this.#request({ verb: 'notify', id, payload, except, push });
+    if (request) for (const room of rooms) this.#broker.tell(this.#subjectOf(room), request);
   }
 
   async dispatch(
@@ -109,6 +136,20 @@ export class SharedRooms implements RemoteRooms {
     return items.filter((item) => typeof item === 'string');
   }
 
+  async presence(room: string): Promise<Present[]> {
+    const items = await this.#ask(room, this.#request({ verb: 'members', withData: true }));
+    return items.flatMap((item) => {
+      // A machine of an earlier release gives ids alone.
+      const { id, data } = isRecord(item) ? item : { id: item, data: undefined };
+      return typeof id === 'string' ? [{ id, data }] : [];
+    });
+  }
+
+  async move(verb: Move, room: string, other: string): Promise<void> {
+    for (const item of await this.#ask(room, this.#request({ verb, other }), JOIN_MILLISECONDS))
+      if (item !== GONE && item !== LATE) responseFromJson(item).unwrap();
+  }
+
   async close(room: string, reason: string | undefined): Promise<void> {
     await this.#ask(room, this.#request({ verb: 'close', reason }));
   }
@@ -124,6 +165,15 @@ export class SharedRooms implements RemoteRooms {
     return this.#broker.subjects.under('room', tokenOf(room) || '~');
   }
 
+  /** A machine that has answered a roll call has a broker that has had our subscriptions before it. */
+  async #confirmOpenings(): Promise<void> {
+    await nextTurn();
+    this.#nextRoll = undefined;
+    if (!this.#broker.isSendable) return;
+    const known = Promise.all([this.#broker.settle(), this.#gather(undefined, JOIN_MILLISECONDS)]);
+    await finishesWithin(known, JOIN_MILLISECONDS);
+  }
+
   /** `undefined` while NATS is away. Throws for what could never go. */
   #request(fields: object): Uint8Array | undefined {
     const bytes = encode({ v: FORMAT_VERSION, from: this.#machines.self, ...fields });
@@ -132,36 +182,42 @@ export class SharedRooms implements RemoteRooms {
     return undefined;
   }
 
-  /**
-   * Only machines with members get the request, and nobody knows which those are. So a roll call
-   * follows it: a machine that answers that first has none.
-   */
-  async #ask(
+  #ask(
     room: string,
     request: Uint8Array | undefined,
     timeout = QUESTION_MILLISECONDS,
     signal?: AbortSignal,
   ): Promise<unknown[]> {
-    if (!request) return [];
-    const [broker, subject, number] = [this.#broker, this.#subjectOf(room), String(++this.#asked)];
+    if (!request) return Promise.resolve([]);
+    return this.#gather({ subject: this.#subjectOf(room), request, signal }, timeout);
+  }
+
+  /**
+   * Only machines with members get a request, and nobody knows which those are. So a roll call
+   * follows it: a machine that answers that first has none.
+   */
+  async #gather(asking: Asking | undefined, timeout: number): Promise<unknown[]> {
+    const [broker, machines, number] = [this.#broker, this.#machines, String(++this.#asked)];
     const reply = `${this.#inbox}.${number}`;
     const question = new Question();
     this.#questions.set(number, question);
-    broker.tell(subject, request, reply);
+    if (asking) broker.tell(asking.subject, asking.request, reply);
     const timer =
       timeout <= LONGEST_DELAY ? setTimeout(() => question.giveUp(LATE), timeout) : undefined;
-    this.#machines.callRoll(reply);
-    await this.#machines.welcomed;
-    question.expect(this.#machines.others());
+    machines.callRoll(reply);
+    await machines.welcomed;
+    question.expect(machines.others());
+    const suspicion = setTimeout(() => machines.probe(question.silent()), SUSPICION_MILLISECONDS);
     const stopListening =
-      signal &&
-      onAbort(signal, () => {
+      asking?.signal &&
+      onAbort(asking.signal, () => {
         const cancel = this.#request({ verb: 'cancel' });
-        if (cancel) broker.tell(subject, cancel, reply);
+        if (cancel) broker.tell(asking.subject, cancel, reply);
         question.giveUp({ ok: false, error: cancelledError().toJSON() });
       });
     const items = await question.answered;
     clearTimeout(timer);
+    clearTimeout(suspicion);
     stopListening?.();
     this.#questions.delete(number);
     return items;

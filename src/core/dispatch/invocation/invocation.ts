@@ -6,7 +6,7 @@ import type { ContextJobs } from '../../messages/jobs';
 import { internalError, isMessageError, type MessageError } from '../../messages/message-error';
 import { cancelledError } from '../../messages/refusals';
 import { failure, isResponse, type MessageResponse } from '../../messages/response';
-import type { Rooms } from '../../messages/rooms';
+import type { Presence, Rooms } from '../../messages/rooms';
 import type { Attempt } from '../../policies/policy';
 import type { Report } from '../../report';
 import { discard } from '../../streams/iterables';
@@ -20,7 +20,7 @@ import type { RunningMessage, RunningMessages } from './running-messages';
 /** What a front controller lends to each of its messages. */
 export interface InvocationHost {
   readonly report: Report;
-  readonly rooms: Rooms;
+  readonly rooms: Rooms & Presence;
   readonly jobs: ContextJobs;
   readonly running: RunningMessages;
   dispatcherFor(sender: Invocation): StreamingDispatcher;
@@ -95,7 +95,7 @@ export class Invocation implements Attempt, ContextSource, StreamedMessage {
     return this.#extras?.attempt ?? this.delivery?.attempt ?? 1;
   }
 
-  get rooms(): Rooms {
+  get rooms(): Rooms & Presence {
     return (this.#extras?.effects ?? this.#host).rooms;
   }
 

@@ -5,7 +5,7 @@ import type { StreamingDispatcher } from '../../messages/dispatcher';
 import type { Id } from '../../messages/id';
 import type { ContextJobs, JobInfo } from '../../messages/jobs';
 import type { MessageError } from '../../messages/message-error';
-import type { Rooms } from '../../messages/rooms';
+import type { Presence, Rooms } from '../../messages/rooms';
 import type { Delivery } from './delivery';
 import type { Destination } from './destination';
 import { ORIGIN, type Origin } from './origin';
@@ -15,7 +15,7 @@ export interface ContextSource {
   readonly route: Destination;
   readonly delivery: Delivery | undefined;
   readonly origin: Origin;
-  readonly rooms: Rooms;
+  readonly rooms: Rooms & Presence;
   readonly jobs: ContextJobs;
   readonly connection: Connection | undefined;
   readonly forget: () => void;
@@ -87,7 +87,7 @@ export class LazyContext implements Context {
     return this.#source.connection;
   }
 
-  get rooms(): Rooms {
+  get rooms(): Rooms & Presence {
     return this.#source.rooms;
   }
 

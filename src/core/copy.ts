@@ -9,7 +9,7 @@ const SELF_CONTAINED = ['ArrayBuffer', 'String', 'Number', 'Boolean'];
 export function copyOf(value: unknown, depth = 0): unknown {
   if (typeof value !== 'object' || value === null) return value;
   if (depth > MOST_DEPTH)
-    throw new TypeError(`The payload has a cycle, or is nested over ${MOST_DEPTH} deep.`);
+    throw new TypeError(`The value has a cycle, or is nested over ${MOST_DEPTH} deep.`);
   const copy = (part: unknown): unknown => copyOf(part, depth + 1);
   if (Array.isArray(value)) return value.map(copy);
   // By the tag, since another realm's `Map` is as good as ours.
