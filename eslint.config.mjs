@@ -23,6 +23,7 @@ const LAYERS = [
     uses: ['core'],
     packages: ['node:', 'ws', 'msgpackr', 'cockatiel', '@standard-schema/spec'],
   },
+  { folder: 'bundled', uses: ['index', 'wire'], packages: [] },
   { folder: 'stores', uses: ['core'], packages: ['node:', 'croner', 'libsql', 'pg'] },
   { folder: 'brokers', uses: ['core', 'wire'], packages: ['node:', '@nats-io', 'mqtt'] },
   {
@@ -112,11 +113,16 @@ export default defineConfig(
   { languageOptions: { globals: globals.node } },
   { files: ['**/*.{ts,mts,cts}'], extends: [typescript.configs.recommended] },
   {
-    files: ['{src,controllers,examples,plugins}/**/*.ts', 'src/**/*.mts'],
+    files: ['{src,controllers,examples,plugins}/**/*.ts', 'src/**/*.{mts,cts}'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: {
       parserOptions: {
-        project: ['tsconfig.json', 'tsconfig.example.json', 'src/cli/dev/page/tsconfig.json'],
+        project: [
+          'tsconfig.json',
+          'tsconfig.browser.json',
+          'tsconfig.example.json',
+          'src/cli/dev/page/tsconfig.json',
+        ],
       },
     },
     rules: {

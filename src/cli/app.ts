@@ -4,7 +4,7 @@ import type { ServeNatsOptions } from '../brokers/nats';
 import { DEFAULT_CLOSE_TIMEOUT, finishesWithin } from '../core/deadline';
 import type { StoreSource } from '../core/store/store-source';
 import { nearMiss } from '../core/options';
-import { describeCause } from '../core/registry/startup-error';
+import { describeCause } from '../core/messages/cause';
 import { FrontController, type FrontControllerOptions } from '../index';
 import { loadPlugins, scanControllers, type PluginOptions } from '../loading';
 import { ModuleLoader } from '../loading/module-loader';

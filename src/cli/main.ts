@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
-import { describeCause } from '../core/registry/startup-error';
+import { describeCause } from '../core/messages/cause';
 import { outputError, print } from './output';
 import { createProgram } from './program';
 import { exitWith } from './stop-signal';

@@ -2,7 +2,7 @@ import { execSync } from 'node:child_process';
 import { cp, mkdir, mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
-import { describeCause } from '../core/registry/startup-error';
+import { describeCause } from '../core/messages/cause';
 import { projectFiles, type Manifest } from './new-files';
 import { say } from './terminal';
 

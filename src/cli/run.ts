@@ -3,7 +3,7 @@ import type { Readable } from 'node:stream';
 import { Cancellation } from '../core/cancellation';
 import { backendOf } from '../core/dispatch/backend';
 import { cancelledError } from '../core/messages/refusals';
-import { describeCause } from '../core/registry/startup-error';
+import { describeCause } from '../core/messages/cause';
 import type { ItemSink } from '../core/streams/item-sink';
 import { isLastItem } from '../core/streams/stream-reader';
 import {

@@ -1,6 +1,7 @@
 import { realpathSync, statSync } from 'node:fs';
 import { globSync, Ignore, type Path } from 'glob';
-import { describeCause, type StartupProblem } from '../core/registry/startup-error';
+import { describeCause } from '../core/messages/cause';
+import { type StartupProblem } from '../core/registry/startup-error';
 import { runsCompiledInPlace } from './host';
 import { isInside } from './paths';
 

@@ -1,4 +1,5 @@
-import { describeCause, type StartupProblem } from '../core/registry/startup-error';
+import { describeCause } from '../core/messages/cause';
+import { type StartupProblem } from '../core/registry/startup-error';
 
 /** The usual reasons why a file does not load, as Node and esbuild word them. */
 const REMEDIES: [RegExp, string][] = [

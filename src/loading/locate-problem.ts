@@ -1,7 +1,8 @@
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
-import { describeCause, type StartupProblem } from '../core/registry/startup-error';
+import { describeCause } from '../core/messages/cause';
+import { type StartupProblem } from '../core/registry/startup-error';
 
 export interface LocatedProblem extends StartupProblem {
   /** In `file`, from 1. Missing where no one line is to blame. */

@@ -1,7 +1,8 @@
 import { relative, sep } from 'node:path';
 import type { Class, HooksSource } from '../core/registry/hooks';
 import { readRegistry } from '../core/registry/registry';
-import { describeCause, StartupError, type StartupProblem } from '../core/registry/startup-error';
+import { describeCause } from '../core/messages/cause';
+import { StartupError, type StartupProblem } from '../core/registry/startup-error';
 import { findFiles } from './find-files';
 import { loadModules } from './load-modules';
 import { nextVersion } from './module-cache';

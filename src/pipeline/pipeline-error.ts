@@ -1,5 +1,5 @@
 import { show } from '../core/messages/id';
-import { describeCause } from '../core/registry/startup-error';
+import { describeCause } from '../core/messages/cause';
 
 /** Which stage of a pipeline. The index counts from 0. */
 export interface StagePlace {

@@ -1,5 +1,5 @@
 import type { Id } from '../core/messages/id';
-import { describeCause } from '../core/registry/startup-error';
+import { describeCause } from '../core/messages/cause';
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);

@@ -11,7 +11,7 @@ import {
   invalidPayload,
 } from '../core/messages/refusals';
 import { failure, type MessageResponse } from '../core/messages/response';
-import { describeCause } from '../core/registry/startup-error';
+import { describeCause } from '../core/messages/cause';
 import type { Outgoing } from './json';
 import { withLimits } from './limits';
 import { NumberedTable } from './numbered-table';

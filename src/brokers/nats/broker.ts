@@ -11,7 +11,7 @@ import {
 import { finishesWithin } from '../../core/deadline';
 import { expectedError, MessageError } from '../../core/messages/message-error';
 import type { Optional } from '../../core/options';
-import { describeCause } from '../../core/registry/startup-error';
+import { describeCause } from '../../core/messages/cause';
 import { runReported, throttled } from '../../core/report';
 import { lostInJson } from '../../wire/json';
 import { tooLarge } from '../../wire/limits';

@@ -9,7 +9,7 @@ import { discardItems, type ItemSink } from '../../core/streams/item-sink';
 import type { Outgoing } from '../../wire/json';
 import { tooLarge } from '../../wire/limits';
 import { responseToJson, writeOrFail } from '../../wire/plain-response';
-import { collectItems } from '../../wire/streams';
+import { collectItems } from '../../wire/stream-writer';
 import type { Broker } from './broker';
 import { openEnvelope, type StreamRequest } from './envelope';
 import { WorkerStreams } from './streams/worker-streams';

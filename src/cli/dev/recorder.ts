@@ -6,7 +6,7 @@ import type { MessageContext } from '../../core/messages/context';
 import { isId, show } from '../../core/messages/id';
 import type { MessageResponse } from '../../core/messages/response';
 import type { Hooks } from '../../core/registry/hooks';
-import { describeCause } from '../../core/registry/startup-error';
+import { describeCause } from '../../core/messages/cause';
 import type { Entry, StepView } from './feed';
 import { hooksName, kindOf } from './route-views';
 import { snapshot } from './snapshot';

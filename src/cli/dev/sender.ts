@@ -1,4 +1,4 @@
-import { describeCause } from '../../core/registry/startup-error';
+import { describeCause } from '../../core/messages/cause';
 import type { FrontController, MessageResponse } from '../../index';
 import { connect, type Client } from '../../wire/client';
 import { serve, type ServeOptions, type Server } from '../../wire/server';

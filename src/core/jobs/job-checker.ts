@@ -6,7 +6,7 @@ import { invalidPayload } from '../messages/refusals';
 import { plainIssues, validatorOf, type Schema, type SchemaResult } from '../messages/schema';
 import { isThenable } from '../messages/thenable';
 import { checkOptions, warnOnce } from '../options';
-import { describeCause } from '../registry/startup-error';
+import { describeCause } from '../messages/cause';
 import type { Report } from '../report';
 import type { NewJob } from '../store/jobs';
 import { newJob } from './new-job';

@@ -37,10 +37,12 @@ export interface Connection {
 }
 
 /** Published for each new connection. Its listeners end before the first message starts. */
-export const Connected = defineMessage<undefined, void>('pigeonhole:connected');
+export const Connected = /* @__PURE__ */ defineMessage<undefined, void>('pigeonhole:connected');
 
 /** Published once when a connection has ended, while its rooms and controllers still stand. */
-export const Disconnected = defineMessage<{ reason: string }, void>('pigeonhole:disconnected');
+export const Disconnected = /* @__PURE__ */ defineMessage<{ reason: string }, void>(
+  'pigeonhole:disconnected',
+);
 
 export function isConnectionEvent(id: unknown): boolean {
   return id === Connected.id || id === Disconnected.id;

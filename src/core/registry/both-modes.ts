@@ -1,6 +1,6 @@
 import type { Context } from '../messages/context';
 import { declarationOn, noAnnotations, type Annotations, type Declaration } from './declaration';
-import { describeCause } from './startup-error';
+import { describeCause } from '../messages/cause';
 
 export type AnyClass = abstract new (...parameters: never[]) => unknown;
 

@@ -4,7 +4,7 @@ import { isSchema } from '../messages/schema';
 import { checkOptions, nearMiss } from '../options';
 import type { Annotations, Mistake } from './declaration';
 import type { Class } from './hooks';
-import { describeCause } from './startup-error';
+import { describeCause } from '../messages/cause';
 
 const IMPORT_CYCLE = 'If it is imported, look for a cycle of imports.';
 

@@ -1,10 +1,8 @@
 import type {} from 'reflect-metadata';
 import type { Context, Scope } from '../messages/context';
+import { loadReflectMetadata } from './load-reflect.cjs';
 
-// Each load of reflect-metadata replaces the one before and is kept for ever, so a plugin's own
-// copy must not load it again.
-// eslint-disable-next-line @typescript-eslint/no-require-imports
-if (typeof Reflect.getOwnMetadata !== 'function') require('reflect-metadata');
+loadReflectMetadata();
 
 /** A rule that a decorator broke. It is kept, not thrown, so that start-up can list them all. */
 export interface Mistake {

@@ -49,9 +49,3 @@ function describeProblem(problem: StartupProblem): string {
   const lines = [describePlace(problem), problem.message, problem.remedy];
   return lines.filter(Boolean).join('\n').replaceAll('\n', '\n   ');
 }
-
-/** The words of whatever was thrown. */
-export function describeCause(cause: unknown): string {
-  const message = (cause as Partial<Error> | null | undefined)?.message;
-  return typeof message === 'string' ? message : show(cause);
-}

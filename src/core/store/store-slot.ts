@@ -1,6 +1,7 @@
 import { expectedError } from '../messages/message-error';
 import type { Registration } from '../registry/registry';
-import { describeCause, type StartupProblem } from '../registry/startup-error';
+import { describeCause } from '../messages/cause';
+import { type StartupProblem } from '../registry/startup-error';
 import type { Report } from '../report';
 import { jobRouteOf } from './jobs';
 import type { Store } from './store';

@@ -2,7 +2,7 @@ import type { Client, ClientConfig, Pool, PoolClient, QueryConfig, QueryResult }
 import { finishesWithin } from '../../core/deadline';
 import { show } from '../../core/messages/id';
 import { expectedError } from '../../core/messages/message-error';
-import { describeCause } from '../../core/registry/startup-error';
+import { describeCause } from '../../core/messages/cause';
 import {
   Contended,
   HoldLost,

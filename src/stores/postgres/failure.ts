@@ -1,5 +1,5 @@
 import { MessageError } from '../../core/messages/message-error';
-import { describeCause } from '../../core/registry/startup-error';
+import { describeCause } from '../../core/messages/cause';
 
 const AWAY = 'Check that it runs, and the host and port';
 

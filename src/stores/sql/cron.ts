@@ -1,7 +1,7 @@
 import { Cron } from 'croner';
 import { show } from '../../core/messages/id';
 import type { ScheduleRecord } from '../../core/registry/declaration';
-import { describeCause } from '../../core/registry/startup-error';
+import { describeCause } from '../../core/messages/cause';
 import { Zone } from './zone';
 
 const NEVER = Number.MAX_SAFE_INTEGER;

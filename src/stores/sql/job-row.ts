@@ -5,7 +5,7 @@ import { isMeta } from '../../core/messages/dispatcher';
 import { isId, type Id } from '../../core/messages/id';
 import type { DeadLetter } from '../../core/messages/jobs';
 import { expectedError, isMessageError, MessageError } from '../../core/messages/message-error';
-import { describeCause } from '../../core/registry/startup-error';
+import { describeCause } from '../../core/messages/cause';
 import { fieldsToStored, fromStored, toStored, UnstorableValue } from './stored-value';
 
 /** The most characters in a job's body, or in its result. */

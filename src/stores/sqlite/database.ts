@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { backoff } from '../../core/deadline';
 import { entry } from '../../core/entry';
 import { MessageError } from '../../core/messages/message-error';
-import { describeCause } from '../../core/registry/startup-error';
+import { describeCause } from '../../core/messages/cause';
 import { HoldLost, resultsOf, type Database, type Results, type Terms } from '../sql/database';
 import type { Sql } from '../sql/statement';
 import { loadDriver, type Driver } from './driver';

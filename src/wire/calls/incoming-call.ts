@@ -12,7 +12,7 @@ import { discardItems, type ItemSink } from '../../core/streams/item-sink';
 import type { Frame } from '../framing/framing';
 import { plainResponse } from '../plain-response';
 import type { IncomingMessage, Peer } from '../protocol';
-import { collectItems, type StreamWriter } from '../streams';
+import { collectItems, type StreamWriter } from '../stream-writer';
 import type { Codec, Outlet } from './codec';
 
 /** What a handler is told of the sender. Each is made when it is first asked for. */

@@ -7,7 +7,8 @@ import {
 import { failure, type MessageResponse } from '../../core/messages/response';
 import type { Frame } from '../framing/framing';
 import type { IncomingMessage } from '../protocol';
-import { StreamWriter, type StreamWindow } from '../streams';
+import { StreamWriter } from '../stream-writer';
+import type { StreamWindow } from '../streams';
 import type { Codec } from './codec';
 
 /** A reader may ask for no more, since the sizes of the items in a window are remembered. */

@@ -10,7 +10,7 @@ import { warning } from '../../core/report';
 import type { Frame } from '../framing/framing';
 import { isDeeperThan, tooDeep } from '../limits';
 import type { Control, IncomingMessage } from '../protocol';
-import type { StreamWriter } from '../streams';
+import type { StreamWriter } from '../stream-writer';
 import type { Codec, Outlet } from './codec';
 import { Inbox, type InboxOwner } from './inbox';
 import { IncomingCall, type CallHost, type Origin } from './incoming-call';

@@ -1,18 +1,11 @@
-import { dialBrowserWebSocket } from './browser-websocket';
+import { browserPlatform } from './browser-platform';
 import { connectWith, type Client } from './client';
+import { FULL_EQUIPMENT } from './full-equipment';
 import type { Address, ConnectOptions } from './options';
-import { postByFetch } from './poster';
 
 export * from './portable';
 
-const DIALS = {
-  ws: dialBrowserWebSocket,
-  wss: dialBrowserWebSocket,
-};
-
 /** Connects to a server over WebSocket or HTTP. */
 export async function connect(url: Address, options: ConnectOptions = {}): Promise<Client> {
-  if (options.tls)
-    throw new TypeError('A browser chooses its own certificates: leave out the option tls.');
-  return connectWith({ dials: DIALS, http: { post: postByFetch } }, url, options);
+  return connectWith(browserPlatform(options, FULL_EQUIPMENT), url, options);
 }

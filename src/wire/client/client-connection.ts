@@ -48,11 +48,16 @@ export class ClientConnection {
     this.#asksAloud = this.comeback !== undefined && (socket.asksAloud ?? isUninvited);
     let onEnded!: () => void;
     this.ended = new Promise((resolve) => (onEnded = resolve));
-    const wire = (this.wire = new WireConnection(codec, this.link, {
-      ...owner,
-      onDropped: (reason, isRefusal) => (heartbeat.stop(), owner.onDropped(reason, isRefusal)),
-      onEnded: () => onEnded(),
-    }));
+    const wire = (this.wire = new WireConnection(
+      codec,
+      this.link,
+      {
+        ...owner,
+        onDropped: (reason, isRefusal) => (heartbeat.stop(), owner.onDropped(reason, isRefusal)),
+        onEnded: () => onEnded(),
+      },
+      options.makeHandlers,
+    ));
     if (!pingInterval) return;
     heartbeat.watch(socket, pingInterval, {
       patience: MOST_SILENT_INTERVALS,

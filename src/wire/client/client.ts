@@ -14,9 +14,10 @@ import { StreamReader } from '../../core/streams/stream-reader';
 import { transportOf } from '../address';
 import { CALL_OPTIONS } from '../calls/caller';
 import type { Endpoint } from '../calls/endpoint';
+import type { MakeHandlers } from '../connection/connection';
 import { CONNECTION_LIMITS, DEFAULT_MESSAGE_BYTES, MOST_DEPTH, withLimits } from '../limits';
 import { responseFromJson, unreadableReply } from '../plain-response';
-import { jsonRpc } from '../protocols/json-rpc';
+import type { Protocol } from '../protocol';
 import type { ConnectionStatus } from '../remote-calls';
 import type { Dial } from './dial';
 import { HttpUplink } from './http-uplink';
@@ -41,8 +42,14 @@ function listenersResponses(response: MessageResponse): MessageResponse[] {
   return Array.isArray(response.value) ? response.value.map(responseFromJson) : [unreadableReply()];
 }
 
-/** The ways to a server that a platform has. */
-export interface Platform {
+/** @internal What a client needs more of if it has a `front`. */
+export interface Equipment {
+  readonly defaultProtocol: () => Protocol;
+  readonly makeHandlers?: MakeHandlers;
+}
+
+/** @internal The ways to a server that a platform has. */
+export interface Platform extends Equipment {
   readonly dials: Record<string, Dial>;
   readonly http: Poster;
 }
@@ -114,8 +121,9 @@ function clientOver(uplink: Uplink, endpoint: Endpoint, status: Status, pushes: 
   };
 }
 
+/** @internal */
 export async function connectWith(
-  { dials, http }: Platform,
+  { dials, http, defaultProtocol, makeHandlers }: Platform,
   address: Address,
   given: ConnectOptions,
 ): Promise<Client> {
@@ -125,7 +133,13 @@ export async function connectWith(
     { maxMessageBytes: DEFAULT_MESSAGE_BYTES, timeout: 30_000, pingInterval: 1 },
     { ...given, pingInterval: given.pingInterval === false ? undefined : given.pingInterval },
   );
-  const options = { ...given, maxMessageBytes, timeout, protocol: given.protocol ?? jsonRpc() };
+  const options = {
+    ...given,
+    maxMessageBytes,
+    timeout,
+    protocol: given.protocol ?? defaultProtocol(),
+    makeHandlers: given.front && makeHandlers,
+  };
   const pushes = new Pushes(report);
   const endpoint: Endpoint = {
     backend: options.front && backendOf(options.front),
@@ -137,6 +151,8 @@ export async function connectWith(
     meta: options.meta,
     onMessage: (id, payload) => pushes.tell(id, payload),
   };
+  if (given.front && !makeHandlers)
+    throw new TypeError('The front comes from another copy of pigeonhole: bundle only one.');
   const status = new Status(
     options.onStatus,
     (resumed) => given.onConnect?.({ client, resumed }),

@@ -1,6 +1,6 @@
 import type { Cancellation } from '../../core/cancellation';
 import { expectedError, type MessageError } from '../../core/messages/message-error';
-import { describeCause } from '../../core/registry/startup-error';
+import { describeCause } from '../../core/messages/cause';
 import { Codec } from '../calls/codec';
 import type { Endpoint } from '../calls/endpoint';
 import type { Link } from '../connection/link';

@@ -6,7 +6,7 @@ import {
   type MessageError,
 } from '../../core/messages/message-error';
 import type { MessageResponse } from '../../core/messages/response';
-import { describeCause } from '../../core/registry/startup-error';
+import { describeCause } from '../../core/messages/cause';
 import type { BatchOutlet } from '../calls/batch';
 import type { Answerer, Caller, SentCall } from '../calls/caller';
 import { closingError, framesTaken } from '../calls/closing';
@@ -15,7 +15,8 @@ import { readFrame, type Recipient } from '../calls/frame-reader';
 import type { Frame } from '../framing/framing';
 import { isLargerThan, tooLarge } from '../limits';
 import type { Control, OutgoingMessage } from '../protocol';
-import { STREAM_WINDOW, StreamWriter } from '../streams';
+import { StreamWriter } from '../stream-writer';
+import { STREAM_WINDOW } from '../streams';
 import { EVENT_STREAM, EventReader } from '../transports/event-stream';
 import { bytesOf, goodbyeIn, refusalIn, unexpectedStatus } from './dial';
 import { wholeBody, type Posted } from './poster';

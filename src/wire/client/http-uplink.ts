@@ -1,5 +1,5 @@
 import { failure } from '../../core/messages/response';
-import { describeCause } from '../../core/registry/startup-error';
+import { describeCause } from '../../core/messages/cause';
 import { Caller, type Carrier, type SentCall } from '../calls/caller';
 import { OUT_OF_TIME } from '../calls/closing';
 import { Codec } from '../calls/codec';

@@ -1,4 +1,5 @@
 import { connectWith, type Client } from './client';
+import { FULL_EQUIPMENT } from './full-equipment';
 import { dialSocket, dialStdio, dialWebSocket, NODE_HTTP } from './node-dials';
 import type { Address, ConnectOptions } from './options';
 
@@ -22,5 +23,5 @@ const DIALS = {
  * const response = await client.dispatch(Login, credentials);
  */
 export function connect(url: Address, options: ConnectOptions = {}): Promise<Client> {
-  return connectWith({ dials: DIALS, http: NODE_HTTP }, url, options);
+  return connectWith({ ...FULL_EQUIPMENT, dials: DIALS, http: NODE_HTTP }, url, options);
 }

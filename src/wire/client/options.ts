@@ -1,6 +1,7 @@
 import type { FrontController } from '../../core/dispatch/front-controller';
 import type { MessageError } from '../../core/messages/message-error';
 import type { Awaitable } from '../../core/messages/thenable';
+import type { MakeHandlers } from '../connection/connection';
 import type { ProtocolOption } from '../protocol';
 import type { CallDefaults, ConnectionStatus } from '../remote-calls';
 import type { Client } from './client';
@@ -50,11 +51,13 @@ export interface ConnectOptions extends CallDefaults {
   child?: { stdin: object | null; stdout: object | null } | undefined;
 }
 
-/** The options, with the defaults that every part needs. */
+/** @internal The options, with the defaults that every part needs. */
 export interface ClientOptions extends ConnectOptions {
   protocol: ProtocolOption;
   maxMessageBytes: number;
   timeout: number;
+  /** Present with a `front`. */
+  makeHandlers: MakeHandlers | undefined;
 }
 
 export const CONNECT_OPTIONS = [

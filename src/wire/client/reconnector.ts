@@ -7,7 +7,7 @@ import {
 } from '../../core/messages/message-error';
 import { cancelledError } from '../../core/messages/refusals';
 import { failure } from '../../core/messages/response';
-import { describeCause } from '../../core/registry/startup-error';
+import { describeCause } from '../../core/messages/cause';
 import type { Caller } from '../calls/caller';
 import { closingError, goingAwayError, isFinal, OUT_OF_TIME } from '../calls/closing';
 import type { Codec } from '../calls/codec';

@@ -1,25 +1,20 @@
-import { Cancellation } from '../../core/cancellation';
-import { finishesWithin } from '../../core/deadline';
 import type { Session } from '../../core/messages/context';
 import { expectedError, internalError, type MessageError } from '../../core/messages/message-error';
 import { cancelledError } from '../../core/messages/refusals';
-import { failure } from '../../core/messages/response';
-import { closingError, OUT_OF_TIME } from '../calls/closing';
+import { closingError } from '../calls/closing';
 import type { Codec } from '../calls/codec';
 import type { Work } from '../calls/open-calls';
-import { Responder, type ResponderOwner } from '../calls/responder';
-import { GoingAway } from './going-away';
+import { Answers } from './answers';
 import type { HandleOwner } from './handle';
+import type { Handlers, HandlersSetting } from './handlers';
 import { Lifecycle, type Closer } from './lifecycle';
 import type { Link, LinkEvents } from './link';
-import { blocksAnswers, mayRead } from './reading';
 import { Receiver } from './receiver';
-import { Sender, type Voice } from './sender';
-import { Visit } from './visit';
+import type { Voice } from './sender';
 import { Writer } from './writer';
 
-/** How long cancelled calls get for their answers, which a slow hook may hold up. */
-const LAST_ANSWERS_MILLISECONDS = 400;
+/** The maker of a connection supplies these, so that a page which has no controllers loads none. */
+export type MakeHandlers = (setting: HandlersSetting) => Handlers;
 
 /** Whoever made a connection. */
 export interface Owner {
@@ -41,55 +36,52 @@ export interface Owner {
  * and holds the ways to end, each of which drains or closes its lifecycle. No frame passes through
  * it: one goes from the link to the receiver, then the responder, then the writer.
  */
-export class WireConnection implements LinkEvents, Closer, ResponderOwner, HandleOwner {
+export class WireConnection implements LinkEvents, Closer, HandleOwner {
   readonly writer: Writer;
+  readonly #handlers: Handlers | undefined;
   readonly #link: Link;
   readonly #owner: Owner;
   readonly #lifecycle: Lifecycle = new Lifecycle(this);
-  readonly #sender: Sender;
-  readonly #visit: Visit;
-  readonly #responder: Responder;
-  readonly #goingAway: GoingAway;
+  readonly #answers: Answers;
   readonly #receiver: Receiver;
-  /** Aborts when a close stops waiting for the notifications too. */
-  readonly #abandoned = new Cancellation();
 
-  constructor(codec: Codec, link: Link, owner: Owner, sessionFields?: object) {
+  constructor(codec: Codec, link: Link, owner: Owner, makeHandlers: MakeHandlers | undefined) {
     const lifecycle = this.#lifecycle;
     const writer = (this.writer = new Writer(codec, link, this));
+    const { voice } = owner;
+    const answers = (this.#answers = new Answers(writer, voice?.caller));
     this.#link = link;
     this.#owner = owner;
-    this.#sender = new Sender(writer, this, owner.voice);
-    this.#visit = new Visit(this.#sender, this, sessionFields);
-    this.#responder = new Responder(codec, this.#visit, writer, this, lifecycle);
-    this.#goingAway = new GoingAway(writer, lifecycle);
+    this.#handlers = makeHandlers?.({ writer, answers, ledger: lifecycle, voice, owner: this });
     this.#receiver = new Receiver(writer, {
       lifecycle,
-      responder: this.#responder,
-      sender: this.#sender,
-      goingAway: this.#goingAway,
+      responder: this.#handlers?.responder,
+      answers,
+      goingAway: this.#handlers?.goingAway,
       events: this,
       onGoingAway: owner.onGoingAway,
     });
   }
 
-  get session(): Session {
-    return this.#visit.session;
+  get session(): Session | undefined {
+    return this.#handlers?.session;
   }
 
-  get work(): Work {
-    return this.#responder.work;
+  get work(): Work | undefined {
+    return this.#handlers?.responder.work;
   }
 
   /** What the other end makes this one hold: half-read, waiting and unsent. */
   get heldBytes(): number {
-    const waiting = this.#responder.heldBytes;
+    const waiting = this.#handlers?.responder.heldBytes ?? 0;
     if (this.#lifecycle.state === 'closed') return waiting;
-    return waiting + this.#link.halfReadBytes + this.writer.heldBytes + this.#visit.heldBytes;
+    return (
+      waiting + this.#link.halfReadBytes + this.writer.heldBytes + (this.#handlers?.roomBytes ?? 0)
+    );
   }
 
   get owesAnswers(): boolean {
-    return this.work.answerable > 0;
+    return Boolean(this.work?.answerable);
   }
 
   get takesPushes(): boolean {
@@ -97,32 +89,24 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
   }
 
   get hasMoved(): boolean {
-    return this.#goingAway.isAcknowledged;
-  }
-
-  get isHeld(): boolean {
-    return this.#visit.starting !== undefined || (this.#link.isBackedUp && this.writer.isOpen);
-  }
-
-  get isDeadlocked(): boolean {
-    return blocksAnswers(this.writer, this.#responder, this.#sender);
+    return this.#handlers?.goingAway.isAcknowledged === true;
   }
 
   /** Returns a promise while the listeners of `Connected` run. */
   open(): Promise<void> | undefined {
     // A listener may put the client out before `begin` has returned.
     this.#lifecycle.owe(this);
-    const starting = this.#visit.begin();
+    const starting = this.#handlers?.begin();
     this.#link.start(this.#receiver, this);
     if (!starting) return void this.#lifecycle.settle(this);
     return starting.then(() => {
-      this.#responder.proceed();
+      this.#handlers?.responder.proceed();
       this.#lifecycle.settle(this);
     });
   }
 
   onBurden(): void {
-    this.#link.setReading(mayRead(this.writer, this.#responder, this.#sender));
+    this.#link.setReading(this.#handlers?.mayRead ?? true);
     this.#owner.weigh?.();
   }
 
@@ -133,21 +117,22 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
 
   onDrain(): void {
     this.#owner.onDrain?.();
-    this.#responder.proceed();
+    this.#handlers?.responder.proceed();
     this.onBurden();
   }
 
   /** This end is a client, and has moved to another connection. What runs here still ends here. */
   retire(reason: MessageError): void {
-    this.#sender.stopSending(reason);
-    void this.#visit.announceEnd(reason.message);
+    this.#answers.stopSending(reason);
+    this.#handlers?.announceEnd(reason);
   }
 
   // The ways to drain.
 
   /** This end's server is closing. */
   goAway(): void {
-    if (this.#lifecycle.state === 'open') this.#goingAway.announce(this.#receiver.received);
+    if (this.#lifecycle.state === 'open')
+      this.#handlers?.goingAway.announce(this.#receiver.received);
     this.drain(closingError());
   }
 
@@ -162,7 +147,7 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
     this.#lifecycle.drain({ reason, isDismissal: false }, patience);
     this.#expectNothing(reason);
     // Any other client may be waiting for what its notifications push. Ours waits only for this.
-    if (this.#goingAway.canMove && !this.owesAnswers) this.hangUp();
+    if (this.#handlers?.goingAway.canMove && !this.owesAnswers) this.hangUp();
   }
 
   /** What came before it is still answered. */
@@ -176,37 +161,28 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
   putOut(reason: MessageError): void {
     if (!this.takesPushes) return;
     this.#dismiss(reason);
-    this.#responder.refuseWaiting(reason);
-    this.#responder.dropWaiting();
-    // The handler that asks for this may be a stream's, which has yet to be listed.
-    queueMicrotask(() => {
-      this.#responder.cancelStreams(() => true);
-      this.#sender.endStreams(failure(cancelledError()));
-    });
+    this.#handlers?.dismiss(reason);
   }
 
-  /** A drain's deadline has passed. Calls are answered `CANCELLED`, and notifications run on. */
+  /** A drain's deadline has passed. */
   stopWaiting(): void {
-    this.#visit.stopStreams();
-    const answered = finishesWithin(this.#responder.cancelCalls(), LAST_ANSWERS_MILLISECONDS);
-    void answered.then(() => this.hangUp());
+    void Promise.resolve(this.#handlers?.cancel()).then(() => this.hangUp());
   }
 
   /** The deadline of its server's or client's close has passed, so nothing more may start. */
   abandon(): void {
-    this.#abandoned.abort();
-    this.#responder.dropWaiting(OUT_OF_TIME);
+    this.#handlers?.abandon();
     if (this.#lifecycle.state !== 'closed') this.stopWaiting();
   }
 
   hangUp(): void {
     const { ending } = this.#lifecycle;
-    this.#responder.answerWaiting(ending?.reason ?? cancelledError());
+    this.#handlers?.responder.answerWaiting(ending?.reason ?? cancelledError());
     if (!this.writer.isOpen) return;
     if (ending?.isDismissal) this.writer.goodbye(ending.reason);
     this.#link.end(ending?.isDismissal ? ending.reason : undefined);
     // Messages that waited for the peer to read need not any longer.
-    this.#responder.proceed();
+    this.#handlers?.responder.proceed();
     this.onBurden();
   }
 
@@ -232,7 +208,7 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
   /** Its server holds too much, and must have all that waits here back. */
   shed(error: MessageError): void {
     this.cutOff(error, 'total');
-    this.#responder.dropWaiting(error.message);
+    this.#handlers?.responder.dropWaiting(error.message);
   }
 
   /** `given` counts only if neither end has told a better reason. */
@@ -248,23 +224,13 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
       reason,
       farewell !== undefined && received === 1 && !this.#receiver.wasToldToMove,
     );
-    this.#sender.giveUp(
+    this.#answers.giveUp(
       lost ?? expectedError('UNAVAILABLE', `The connection dropped: ${reason.message}`),
     );
-    this.#goingAway.stopWaiting();
-    void this.#leave(reason);
-  }
-
-  async #leave({ message }: MessageError): Promise<void> {
-    const lastMessages = (): Promise<unknown> => this.#abandoned.bound(this.work.ended());
-    const announced = this.#visit.end(message, lastMessages);
-    void this.#responder.cancelCalls();
-    queueMicrotask(() => this.#responder.proceed());
-    await announced;
-    await lastMessages();
-    if (this.#abandoned.aborted) this.#responder.dropWaiting(OUT_OF_TIME);
-    void this.work.ended().then(() => this.#visit.dispose());
-    this.#owner.onEnded(this.work.rest());
+    this.#handlers?.goingAway.stopWaiting();
+    void Promise.resolve(this.#handlers?.end(reason)).then(() =>
+      this.#owner.onEnded(this.work?.rest()),
+    );
   }
 
   #dismiss(reason: MessageError): void {
@@ -275,8 +241,8 @@ export class WireConnection implements LinkEvents, Closer, ResponderOwner, Handl
 
   /** No answer or credit can come any longer. */
   #expectNothing(reason: MessageError): void {
-    this.#sender.giveUp(reason);
-    this.#responder.cancelStreams(({ window }) => window !== undefined);
-    this.#goingAway.stopWaiting();
+    this.#answers.giveUp(reason);
+    this.#handlers?.cancelCreditedStreams();
+    this.#handlers?.goingAway.stopWaiting();
   }
 }

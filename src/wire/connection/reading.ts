@@ -1,5 +1,5 @@
 import type { Responder } from '../calls/responder';
-import type { Sender } from './sender';
+import type { Answers } from './answers';
 import type { Writer } from './writer';
 
 // When a connection stops reading, which holds its peer back.
@@ -8,15 +8,15 @@ import type { Writer } from './writer';
 const MOST_WAITING_BYTES = 256 * 1024;
 
 type Waiting = Pick<Responder, 'waitingBytes' | 'hasStreams'>;
-type Calls = Pick<Sender, 'isWaiting'>;
+type Calls = Pick<Answers, 'areAwaited'>;
 
 /** More may wait while an answer, an item, a credit or an acknowledgement can be on its way. */
 function mostWhileExpecting({ codec }: Writer): number {
   return Math.max(codec.endpoint.limits.maxUnsentBytes, MOST_WAITING_BYTES);
 }
 
-export function mayRead(writer: Writer, responder: Waiting, sender: Calls): boolean {
-  const isExpecting = sender.isWaiting || responder.hasStreams || writer.expectsAcks;
+export function mayRead(writer: Writer, responder: Waiting, answers: Calls): boolean {
+  const isExpecting = answers.areAwaited || responder.hasStreams || writer.expectsAcks;
   const most = isExpecting ? mostWhileExpecting(writer) : MOST_WAITING_BYTES;
   // A client reads on though its server does not, or each could wait for the other.
   const isBehind =
@@ -28,6 +28,6 @@ export function mayRead(writer: Writer, responder: Waiting, sender: Calls): bool
 }
 
 /** Whether so much waits that the answer to a call of ours cannot be read. */
-export function blocksAnswers(writer: Writer, responder: Waiting, sender: Calls): boolean {
-  return sender.isWaiting && responder.waitingBytes > mostWhileExpecting(writer);
+export function blocksAnswers(writer: Writer, responder: Waiting, answers: Calls): boolean {
+  return answers.areAwaited && responder.waitingBytes > mostWhileExpecting(writer);
 }

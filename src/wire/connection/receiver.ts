@@ -1,5 +1,6 @@
 import type { Id } from '../../core/messages/id';
 import type { MessageError } from '../../core/messages/message-error';
+import { unknownMessage } from '../../core/messages/refusals';
 import { failure, type MessageResponse } from '../../core/messages/response';
 import { closingError, framesTaken } from '../calls/closing';
 import type { Outlet } from '../calls/codec';
@@ -8,18 +9,19 @@ import type { Responder } from '../calls/responder';
 import type { Bytes } from '../framing/framing';
 import { tooLarge } from '../limits';
 import { CAN_MOVE, type Control, type IncomingMessage } from '../protocol';
+import type { Answers } from './answers';
 import type { GoingAway } from './going-away';
 import type { Lifecycle } from './lifecycle';
 import type { FrameListener, LinkEvents } from './link';
-import type { Sender } from './sender';
 import type { Writer } from './writer';
 
 /** The parts that a connection's frames are for. */
 export interface Destinations {
   readonly lifecycle: Pick<Lifecycle, 'state' | 'refusalOf'>;
-  readonly responder: Pick<Responder, 'accept' | 'refuse' | 'heed'>;
-  readonly sender: Pick<Sender, 'onAnswer' | 'heed' | 'endStreams'>;
-  readonly goingAway: Pick<GoingAway, 'onMover' | 'onAcknowledged'>;
+  /** Missing on a client that has no controllers. */
+  readonly responder: Pick<Responder, 'accept' | 'refuse' | 'heed'> | undefined;
+  readonly answers: Pick<Answers, 'onAnswer' | 'heed' | 'endStreams'>;
+  readonly goingAway: Pick<GoingAway, 'onMover' | 'onAcknowledged'> | undefined;
   readonly events: Pick<LinkEvents, 'onBadInput'>;
   /** On a client: the server runs no call after so many frames. */
   readonly onGoingAway: ((framesTaken: number) => void) | undefined;
@@ -69,11 +71,12 @@ export class Receiver implements FrameListener, Recipient {
     // A protocol that fails on one message of a batch has closed the connection for the rest.
     if (lifecycle.state === 'closed') return outlet.reply(undefined);
     const isCall = message.replyTo !== undefined;
-    if (message.canMove) goingAway.onMover();
+    if (message.canMove) goingAway?.onMover();
     endpoint.onMessage?.(message.id as Id, message.payload);
     const refusal = lifecycle.refusalOf(isCall);
-    if (refusal) responder.refuse(message, refusal, outlet);
-    else if (endpoint.backend || isCall) responder.accept(message, bytes, outlet, isInBatch);
+    if (refusal) this.#refuse(message, refusal, outlet);
+    else if (responder) responder.accept(message, bytes, outlet, isInBatch);
+    else if (isCall) this.#writer.codec.answer(unknownMessage(message.id), message, outlet);
     else outlet.reply(undefined);
   }
 
@@ -83,24 +86,24 @@ export class Receiver implements FrameListener, Recipient {
     if (replyTo === undefined && code !== 'TOO_LARGE') codec.refused(error, 'unreadable');
     // A frame that names no call may have been an item of any open stream.
     if ((replyTo ?? null) === null)
-      this.#to.sender.endStreams(
+      this.#to.answers.endStreams(
         failure(code, `The stream may have lost an item: ${message}`, data),
       );
     // Two ends that answer each other's nonsense would never stop.
     if (codec.peer.isServer && replyTo === null) outlet.reply(undefined);
-    else this.#to.responder.refuse({ replyTo }, error, outlet);
+    else this.#refuse({ replyTo }, error, outlet);
   }
 
   /** None of these waits behind other messages: a handler that waits for the other end would deadlock. */
   onControl(control: Control, bytes: number, isAnswered: boolean): void {
-    if (CAN_MOVE in control) this.#to.goingAway.onMover();
-    this.#to.responder.heed(control);
-    this.#to.sender.heed(control, bytes);
+    if (CAN_MOVE in control) this.#to.goingAway?.onMover();
+    this.#to.responder?.heed(control);
+    this.#to.answers.heed(control, bytes);
     if (control.type === 'ping' && !isAnswered) this.#writer.control({ type: 'pong' });
   }
 
   onAnswer(callId: number, response: MessageResponse): void {
-    this.#to.sender.onAnswer(callId, response);
+    this.#to.answers.onAnswer(callId, response);
   }
 
   onGoodbye(error: MessageError): void {
@@ -109,6 +112,11 @@ export class Receiver implements FrameListener, Recipient {
     if (taken === undefined) return;
     this.wasToldToMove = true;
     if (this.#writer.codec.peer.isServer) this.#to.onGoingAway?.(taken);
-    else this.#to.goingAway.onAcknowledged();
+    else this.#to.goingAway?.onAcknowledged();
+  }
+
+  #refuse(message: Partial<IncomingMessage>, error: MessageError, outlet: Outlet): void {
+    if (this.#to.responder) this.#to.responder.refuse(message, error, outlet);
+    else this.#writer.codec.answer(failure(error), message, outlet);
   }
 }

@@ -1,10 +1,11 @@
 import type { CallOptions } from '../../core/messages/connection';
 import type { Id } from '../../core/messages/id';
-import { expectedError, type MessageError } from '../../core/messages/message-error';
-import { failure, type MessageResponse } from '../../core/messages/response';
+import { expectedError } from '../../core/messages/message-error';
+import type { MessageResponse } from '../../core/messages/response';
 import { StreamReader } from '../../core/streams/stream-reader';
-import { Caller, type Answerer, type Carrier, type SentCall } from '../calls/caller';
-import type { Control, OutgoingMessage } from '../protocol';
+import { Caller, type Carrier, type SentCall } from '../calls/caller';
+import type { OutgoingMessage } from '../protocol';
+import type { Answers } from './answers';
 import type { Writer } from './writer';
 
 class WrittenCall implements SentCall {
@@ -32,45 +33,31 @@ export interface Voice {
   ahead<Result>(send: () => Result): Result;
 }
 
-/** The half of a connection that speaks first: its pushes, its calls and the streams that it reads. */
-export class Sender implements Carrier, Answerer {
+/** What a connection's handlers send unasked: pushes, calls, and requests for streams. */
+export class Sender implements Carrier {
   readonly line: Writer;
+  readonly #answers: Answers;
   readonly #events: { onCall(): void };
   readonly #voice: Voice | undefined;
-  #own: Caller | undefined;
-  /** What new calls get, once none can be sent. */
-  #silence: MessageResponse | undefined;
-  /** Whether the other end has shown that it knows our extensions. */
-  #isPigeonhole = false;
-  #knowsStreams = false;
 
-  constructor(line: Writer, events: { onCall(): void }, voice: Voice | undefined) {
-    this.line = line;
+  constructor(answers: Answers, events: { onCall(): void }, voice: Voice | undefined) {
+    this.line = answers.line;
+    this.#answers = answers;
     this.#events = events;
     this.#voice = voice;
   }
 
-  get isWaiting(): boolean {
-    return this.#callerIfAny?.isWaiting === true;
-  }
-
   get takesTrace(): boolean {
-    return this.line.codec.takesTrace(this.#isPigeonhole);
+    return this.line.codec.takesTrace(this.#answers.isPigeonhole);
   }
 
-  get mayLackStreams(): boolean {
-    const { codec } = this.line;
-    return codec.peer.isServer === true && !this.#knowsStreams && codec.hasWord('pong');
-  }
-
-  get #callerIfAny(): Caller | undefined {
-    return this.#voice?.caller ?? this.#own;
+  get #silence(): MessageResponse | undefined {
+    return this.#answers.silence;
   }
 
   #speak<Result>(send: (caller: Caller) => Result): Result {
-    const voice = this.#voice;
-    if (voice) return voice.ahead(() => send(voice.caller));
-    return send((this.#own ??= new Caller(this.line.codec.endpoint, this)));
+    const caller = this.#answers.callerOr(() => new Caller(this.line.codec.endpoint, this));
+    return this.#voice ? this.#voice.ahead(() => send(caller)) : send(caller);
   }
 
   call(id: unknown, payload: unknown, options?: CallOptions): Promise<MessageResponse> {
@@ -91,37 +78,6 @@ export class Sender implements Carrier, Answerer {
     if (!this.line.isOpen || !this.line.codec.canPush()) return false;
     if (!this.#voice) return this.push({ id, payload, meta: undefined });
     return !this.#silence && this.#speak((caller) => caller.notify(id, payload));
-  }
-
-  /** Ends the streams that this end reads. */
-  endStreams(last: MessageResponse): void {
-    this.#callerIfAny?.endStreamsOn(this.line, last);
-  }
-
-  /** A client's new messages go to another connection, which the handlers of this one must not reach. */
-  stopSending(error: MessageError): void {
-    this.#silence ??= failure(error);
-  }
-
-  /** No more answers can come. */
-  giveUp(error: MessageError): void {
-    this.stopSending(error);
-    const caller = this.#callerIfAny;
-    caller?.fail(caller.callsOn(this.line), failure(error));
-    void this.#own?.close(0);
-  }
-
-  // What the other end says.
-
-  onAnswer(callId: number, response: MessageResponse): void {
-    this.#callerIfAny?.onAnswer(this, callId, response);
-  }
-
-  heed(control: Control, bytes: number): void {
-    const { type } = control;
-    this.#isPigeonhole ||= type === 'ping' || type === 'pong';
-    this.#knowsStreams ||= type === 'item' || type === 'pong';
-    if (type === 'item') this.#callerIfAny?.onItem(this, Number(control.call), control.item, bytes);
   }
 
   // What its own caller asks.

@@ -6,7 +6,8 @@ import { JSON_LINES } from '../framing/framing';
 import { fieldReader, isRecord, lostInJson, toJson, UnwritableValue } from '../json';
 import { plainResponse, responseFromJson } from '../plain-response';
 import { CAN_MOVE, type Decoded, type Protocol } from '../protocol';
-import { checkExactIntegers, noted, parseJson, withMark } from './json-text';
+import { withMark } from './json-marks';
+import { checkExactIntegers, noted, parseJson } from './json-text';
 
 /** Each is a dotted path into the object, as in `d.type`. */
 interface EnvelopeFields {

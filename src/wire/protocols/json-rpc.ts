@@ -1,16 +1,13 @@
 import { failure } from '../../core/messages/response';
 import { linesOrHeaders } from '../framing/content-length';
 import { JSON_LINES, type Bytes } from '../framing/framing';
-import { isRecord, lostInJson, toJson } from '../json';
+import { isRecord } from '../json';
 import { tooLarge } from '../limits';
 import type { Peer, Protocol } from '../protocol';
-import { parseJson, withMark, type Parsed } from './json-text';
-import { rpcProtocol, type RpcCodec, type RpcOptions } from './rpc';
+import { jsonRpcMessages } from './json-rpc-messages';
+import { parseJson, type Parsed } from './json-text';
+import type { RpcOptions } from './rpc';
 import type { RequestId } from './rpc-reader';
-
-function idText(id: RequestId): string {
-  return typeof id === 'string' ? toJson(id) : String(id);
-}
 
 function isRounded(id: unknown): boolean {
   return typeof id === 'number' && Math.abs(id) > Number.MAX_SAFE_INTEGER;
@@ -42,42 +39,6 @@ function parseWithExactIds(frame: Bytes, peer: Peer): Parsed {
   return parsed;
 }
 
-function paramsText(params: unknown): string {
-  const { id, ...rest } = (typeof (params as { id?: unknown })?.id === 'bigint' ? params : {}) as {
-    id?: bigint;
-  };
-  // Only the items of a stream name a request by such an id.
-  return id !== undefined && 'item' in rest
-    ? `{"id":${id},${toJson(rest).slice(1)}`
-    : toJson(params);
-}
-
-const JSON_CODEC: RpcCodec = {
-  parse: parseWithExactIds,
-  reply: (id, member, value) => `{"jsonrpc":"2.0","id":${idText(id)},"${member}":${toJson(value)}}`,
-  request(id, method, params, mark) {
-    const head = id === undefined ? '{"jsonrpc":"2.0"' : `{"jsonrpc":"2.0","id":${idText(id)}`;
-    const text =
-      params === undefined
-        ? undefined
-        : method === 'rpc.item'
-          ? paramsText(params)
-          : toJson(params);
-    const json = `${head},"method":${toJson(method)}${text === undefined ? '' : `,"params":${text}`}}`;
-    return withMark(json, mark);
-  },
-  // A tab ahead of the first line changes no JSON text.
-  invitation: '\t',
-  isStructured(payload) {
-    if (typeof payload === 'string' || typeof payload === 'number') return false;
-    const prototype: unknown = payload && Object.getPrototypeOf(payload);
-    const isPlain =
-      (prototype === Object.prototype || Array.isArray(payload)) &&
-      !('toJSON' in (payload as object));
-    return isPlain || /^[{[]/.test(toJson(payload));
-  },
-};
-
 /** The `id` of a text too large to read, if it comes early as ours do, so that its call can end. */
 const HEAD =
   /^\s*\{\s*(?:"jsonrpc"\s*:\s*"2\.0"\s*,\s*)?"id"\s*:\s*(?:(\d{1,40})|"([\w-]*)")\s*,(\s*"(?:result|error)")?/;
@@ -91,13 +52,10 @@ const ITEM_HEAD = /^\s*\{"jsonrpc":"2\.0","method":"rpc\.item","params":\{"id":(
  */
 export function jsonRpc(options: RpcOptions = {}): Protocol<RequestId> {
   return {
-    ...rpcProtocol('jsonRpc', JSON_CODEC, options),
-    contentType: 'application/json',
-    batch: (replies) => `[${replies.join(',')}]`,
+    ...jsonRpcMessages(options, parseWithExactIds),
     framingFor: ({ transport }) => (transport === 'stdio' ? linesOrHeaders() : JSON_LINES),
     // A space ahead of the next line changes no JSON text.
     filler: ' ',
-    mangled: lostInJson,
     oversized(head, { isServer }, limit) {
       const text = head.toString();
       const [, digits, name, outcome] = HEAD.exec(text) ?? [];

@@ -1,7 +1,8 @@
 import { show } from '../../core/messages/id';
 import { expectedError, type MessageError } from '../../core/messages/message-error';
 import { decodeUtf8 } from '../json';
-import { marked, type Decoded, type Mark, type Peer } from '../protocol';
+import { marked, type Decoded, type Peer } from '../protocol';
+import { MARKS } from './json-marks';
 
 /** The charset of an HTTP body, where it is not UTF-8. */
 export function charsetOf(type: unknown): string | undefined {
@@ -45,13 +46,6 @@ export function noted<ReplyTo>(
   else if (canMove && 'control' in decoded) decoded.control = marked(decoded.control);
   if (isRounded && 'id' in decoded) decoded.isRounded = true;
   return decoded;
-}
-
-/** Every JSON reader passes over it, so a server that does not know the mark sees none. */
-const MARKS = { moves: '\t', resumes: '\t\t' };
-
-export function withMark(json: string, mark: Mark | undefined): string {
-  return mark ? json + MARKS[mark] : json;
 }
 
 // With the digits spelt out and not counted, V8 skips through a text instead of trying each place.

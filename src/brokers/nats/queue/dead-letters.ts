@@ -3,7 +3,7 @@ import { checkSequence, deadLetter, NO_REASON } from '../../../core/jobs/dead-le
 import type { Death } from '../../../core/store/jobs';
 import type { DeadLetter, Receipt } from '../../../core/messages/jobs';
 import { MessageError } from '../../../core/messages/message-error';
-import { describeCause } from '../../../core/registry/startup-error';
+import { describeCause } from '../../../core/messages/cause';
 import { isRecord, toJson } from '../../../wire/json';
 import { unavailable } from '../broker';
 import { jsonIn, openEnvelope } from '../envelope';

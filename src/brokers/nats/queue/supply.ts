@@ -2,7 +2,7 @@ import type { Subscription } from '@nats-io/transport-node';
 import { finishesWithin } from '../../../core/deadline';
 import type { JobRoute, Supply, SupplyTerms, Taker } from '../../../core/store/jobs';
 import { show, type Id } from '../../../core/messages/id';
-import { describeCause } from '../../../core/registry/startup-error';
+import { describeCause } from '../../../core/messages/cause';
 import { warning } from '../../../core/report';
 import type { Broker } from '../broker';
 import { textOf, tokenOf } from '../subjects';

@@ -8,7 +8,7 @@ import type { Id } from '../../../core/messages/id';
 import { isMessageError } from '../../../core/messages/message-error';
 import { cancelledError, invalidPayload } from '../../../core/messages/refusals';
 import { failure, type MessageResponse } from '../../../core/messages/response';
-import { describeCause } from '../../../core/registry/startup-error';
+import { describeCause } from '../../../core/messages/cause';
 import { throttled } from '../../../core/report';
 import type { Move, Present, RemoteRooms } from '../../../core/rooms/local-rooms';
 import { isRecord } from '../../../wire/json';

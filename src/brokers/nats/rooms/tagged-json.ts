@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { describeCause } from '../../../core/registry/startup-error';
+import { describeCause } from '../../../core/messages/cause';
 
 // A member may speak MessagePack, so what JSON would mangle crosses machines as { $tag, value }.
 

@@ -1,6 +1,6 @@
 import type { Id } from '../../../core/messages/id';
 import { MessageError } from '../../../core/messages/message-error';
-import { describeCause } from '../../../core/registry/startup-error';
+import { describeCause } from '../../../core/messages/cause';
 import type { NewJob } from '../../../core/store/jobs';
 import type {
   Fields,

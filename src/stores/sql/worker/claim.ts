@@ -10,7 +10,7 @@ import {
 import { show, type Id } from '../../../core/messages/id';
 import type { DeadLetter } from '../../../core/messages/jobs';
 import { isMessageError, type MessageError } from '../../../core/messages/message-error';
-import { describeCause } from '../../../core/registry/startup-error';
+import { describeCause } from '../../../core/messages/cause';
 import type { throttled } from '../../../core/report';
 import { faultText, letterIn, openBody, resultText, type Body } from '../job-row';
 import type { ClaimedRow } from '../statements/claim';

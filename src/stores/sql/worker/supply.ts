@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { finishesWithin } from '../../../core/deadline';
 import type { Ending, JobRoute, Supply, SupplyTerms, Taker } from '../../../core/store/jobs';
-import { describeCause } from '../../../core/registry/startup-error';
+import { describeCause } from '../../../core/messages/cause';
 import { throttled, type Report } from '../../../core/report';
 import type { JobClock } from '../clock';
 import type { Database } from '../database';

@@ -1,8 +1,8 @@
-import { describeCause } from '../../../core/registry/startup-error';
+import { describeCause } from '../../../core/messages/cause';
 import { UnwritableValue } from '../../json';
 import { MOST_DEPTH } from '../../limits';
 import { concatenated, EXTENSIONS, headerOf } from './format';
-import { newPackr } from './load-msgpackr';
+import { newPackr } from './load-msgpackr.cjs';
 
 const packr = newPackr({ mapsAsObjects: true });
 

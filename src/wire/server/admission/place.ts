@@ -9,7 +9,8 @@ import { failure } from '../../../core/messages/response';
 import { Codec } from '../../calls/codec';
 import { logRefusal } from '../../calls/endpoint';
 import type { Work } from '../../calls/open-calls';
-import { WireConnection, type Owner } from '../../connection/connection';
+import { WireConnection, type MakeHandlers, type Owner } from '../../connection/connection';
+import { Handlers } from '../../connection/handlers';
 import type { Link } from '../../connection/link';
 import type { Frame } from '../../framing/framing';
 import { responseToJson, writeOrFail } from '../../plain-response';
@@ -22,8 +23,8 @@ import type { ServerSettings } from './settings';
 /** What takes a place once it is let in: a connection, or an HTTP request. */
 export interface Occupant {
   readonly heldBytes: number;
-  readonly session: Session;
-  readonly work: Work;
+  readonly session: Session | undefined;
+  readonly work: Work | undefined;
   /** Its server is closing. */
   goAway(): void;
   /** That close has run out of time. */
@@ -134,7 +135,8 @@ export class Place implements Owner {
   }
 
   connect(link: Link, watched?: Watched, owner: Owner = this): void {
-    const connection = new WireConnection(this.codec as Codec, link, owner, this.fields);
+    const makeHandlers: MakeHandlers = (setting) => new Handlers(setting, this.fields);
+    const connection = new WireConnection(this.codec as Codec, link, owner, makeHandlers);
     this.occupy(connection, watched);
     void connection.open();
     if (this.#hasLeft) {

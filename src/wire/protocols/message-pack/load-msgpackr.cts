@@ -1,3 +1,4 @@
+// CommonJS in every build, since the failure of an import cannot be caught.
 import { missingPeer } from '../../../core/missing-peer';
 
 export interface Packr {
@@ -11,7 +12,7 @@ interface Msgpackr {
 
 function load(): Msgpackr {
   try {
-    // eslint-disable-next-line @typescript-eslint/no-require-imports -- An import cannot be caught.
+    // eslint-disable-next-line @typescript-eslint/no-require-imports
     return require('msgpackr/index-no-eval') as Msgpackr;
   } catch (cause) {
     throw missingPeer('MessagePack', 'msgpackr@2', cause);

@@ -1,0 +1,9 @@
+import { Handlers } from '../connection/handlers';
+import { jsonRpc } from '../protocols/json-rpc';
+import type { Equipment } from './client';
+
+/** @internal */
+export const FULL_EQUIPMENT: Equipment = {
+  defaultProtocol: jsonRpc,
+  makeHandlers: (setting) => new Handlers(setting),
+};
