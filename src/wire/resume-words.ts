@@ -36,7 +36,7 @@ export interface ResumeWords {
   /** Any word but a `Return`. It is asked about every frame, so it is quick to say no. */
   read(frame: Bytes): ResumeWord | undefined;
   /** Whether a client's first frame asks for its connection back, or for an offer. */
-  readFirst(frame: Bytes): Return | 'asks' | undefined;
+  readFirst(frame: Bytes): Return | 'asks' | 'unreadable' | undefined;
   /** What a TCP server can send unseen by other clients, to have a silent one of ours ask. */
   invitation?: string;
 }

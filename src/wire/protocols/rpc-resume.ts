@@ -59,6 +59,7 @@ export function rpcResumeWords(codec: RpcCodec): ResumeWords {
     },
     readFirst(frame) {
       const { value, canResume } = parse(frame);
+      if (value === undefined) return 'unreadable';
       const word = wordIn(value);
       return word?.type === 'return' ? word : canResume ? 'asks' : undefined;
     },

@@ -1,6 +1,6 @@
 // Acknowledgements are few, since a large room's would otherwise cost as much as its pushes.
 const MOST_FRAMES = 128;
-const MOST_BYTES = 128 * 1024;
+const MOST_BYTES = 32 * 1024;
 const MOST_MILLISECONDS = 1000;
 
 /** Says when the frames that have arrived are due to be acknowledged. */

@@ -11,11 +11,13 @@ import { KeptFrames } from './kept-frames';
 /** What is kept is weighed in steps of this size, since to weigh each frame would slow a large room. */
 const WEIGHED_BYTES = 4096;
 
-/** An acknowledgement is asked for each time that this share of the limit has been written. */
+/** An acknowledgement is asked for each time that this share of a limit has been written. */
 const ASKING_SHARE = 1 / 8;
 
 /** The server's or the client's own half of resuming. */
 export interface Keeper {
+  /** What all of a server's connections may hold. */
+  readonly maxTotalBytes?: number;
   onFirstFrame?(frame: Bytes): void;
   onInvitation?(): void;
   onOffer?(offer: Offer): void;
@@ -42,6 +44,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   isReading = true;
   readonly #words: ResumeWords;
   readonly #limits: ConnectionLimits;
+  readonly #askingBytes: number;
   readonly #isClient: boolean;
   readonly #keeper: Keeper;
   /** While it is away, the last one. */
@@ -62,6 +65,8 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
     this.#socket = socket;
     this.#words = protocol.resumeWords as ResumeWords;
     this.#limits = endpoint.limits;
+    this.#askingBytes =
+      Math.min(endpoint.limits.maxUnsentBytes, keeper.maxTotalBytes ?? Infinity) * ASKING_SHARE;
     this.#isClient = peer.isServer === true;
     this.#keeper = keeper;
   }
@@ -161,7 +166,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
     if (!kept) return void this.#writtenUnkept++;
     const before = kept.bytes;
     kept.add(wrapped, this.isAway);
-    if ((this.#unasked += kept.bytes - before) > this.#limits.maxUnsentBytes * ASKING_SHARE) {
+    if ((this.#unasked += kept.bytes - before) > this.#askingBytes) {
       this.#unasked = 0;
       this.acknowledge(true);
     }

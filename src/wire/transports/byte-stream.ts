@@ -97,6 +97,10 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
     return this.#splitter.heldBytes;
   }
 
+  get hasInputEnded(): boolean {
+    return this.#stream.input.readableEnded;
+  }
+
   get isWritable(): boolean {
     return !this.#hasEnded;
   }

@@ -33,7 +33,7 @@ export class Clients implements Premises {
 
   constructor(settings: ServerSettings) {
     this.settings = settings;
-    this.stays = settings.resume ? new Stays(settings.resume) : undefined;
+    this.stays = settings.resume ? new Stays(settings) : undefined;
   }
 
   get isClosing(): boolean {

@@ -8,6 +8,7 @@ import type { Bytes } from '../../framing/framing';
 import type { Offer, Return } from '../../resume-words';
 import { ResumableLink, type Keeper } from '../../resume/resumable-link';
 import type { Place, Watched } from './place';
+import type { ServerSettings } from './settings';
 import { SignIn } from './sign-in';
 
 const TOKEN_BYTES = 24;
@@ -15,13 +16,14 @@ const TOKEN_BYTES = 24;
 /** A socket that has been let in. */
 export interface Arrival {
   readonly place: Place;
-  readonly socket: Link;
+  readonly socket: Link & { readonly hasInputEnded?: boolean };
   readonly watched?: Watched | undefined;
 }
 
 /** One connection of a server that offers to resume: its tokens, and the place that it has just now. */
 export class Stay implements Keeper, Owner {
   readonly link: ResumableLink;
+  readonly maxTotalBytes: number;
   readonly #codec: Codec;
   readonly #timeout: number;
   /** Those of the whole server. */
@@ -36,9 +38,14 @@ export class Stay implements Keeper, Owner {
   #isDecided = false;
   #hasOfferArrived = false;
 
-  constructor({ place, socket }: Arrival, timeout: number, byToken: Map<string, Stay>) {
+  constructor(
+    { place, socket }: Arrival,
+    { resume, limits }: ServerSettings,
+    byToken: Map<string, Stay>,
+  ) {
     this.#codec = place.codec as Codec;
-    this.#timeout = timeout;
+    this.#timeout = resume as number;
+    this.maxTotalBytes = limits.maxTotalBytes;
     this.#byToken = byToken;
     this.#signIn = new SignIn(place.fields);
     this.#place = place;

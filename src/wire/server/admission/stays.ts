@@ -2,6 +2,7 @@ import type { Codec } from '../../calls/codec';
 import type { Bytes } from '../../framing/framing';
 import { DEAF, type Listener } from '../../resume/deaf';
 import { Watch } from '../../transports/watch';
+import type { ServerSettings } from './settings';
 import { Stay, type Arrival } from './stay';
 
 /** A first frame that is longer is no return. */
@@ -9,11 +10,11 @@ const MOST_RETURN_BYTES = 1024;
 
 /** The connections of one server that outlast their sockets, and the way back to them. */
 export class Stays {
-  readonly #timeout: number;
+  readonly #settings: ServerSettings;
   readonly #byToken = new Map<string, Stay>();
 
-  constructor(timeout: number) {
-    this.#timeout = timeout;
+  constructor(settings: ServerSettings) {
+    this.#settings = settings;
   }
 
   /** Opens a fresh connection. Returns what to pass on to, of all that the socket has told so far. */
@@ -28,7 +29,7 @@ export class Stays {
       return void socket.end(refusal);
     }
     if (!codec.protocol.resumeWords) return void place.connect(socket, watched);
-    const stay = new Stay(arrival, this.#timeout, this.#byToken);
+    const stay = new Stay(arrival, this.#settings, this.#byToken);
     if (hasAsked) stay.offer();
     place.connect(stay.link, watched, stay);
     return stay.link;
@@ -46,7 +47,8 @@ export class Stays {
       onFrame: (frame) => (watch.stop(), this.#onFirstFrame(arrival, frame)),
       onOversized: (head) => open()?.onOversized(head),
       onBurden: () => (socket.halfReadBytes > MOST_RETURN_BYTES ? open()?.onBurden() : undefined),
-      onBadInput: (error, kind) => open()?.onBadInput(error, kind),
+      onBadInput: (error, kind) =>
+        socket.hasInputEnded ? leave() : open()?.onBadInput(error, kind),
       fail: (error) => open()?.fail(error),
       onInputEnd: leave,
       onClosed: leave,
@@ -56,7 +58,9 @@ export class Stays {
 
   #onFirstFrame(arrival: Arrival, frame: Bytes): void {
     const first = arrival.place.codec?.protocol.resumeWords?.readFirst(frame);
-    if (typeof first !== 'object') this.open(arrival, first === 'asks')?.onFrame(frame);
+    // A return that was cut short must not pass for a new client.
+    if (first === 'unreadable' && arrival.socket.hasInputEnded) arrival.socket.destroy();
+    else if (typeof first !== 'object') this.open(arrival, first === 'asks')?.onFrame(frame);
     else if (!this.#byToken.get(first.token)?.resume(arrival, first)) this.open(arrival, true);
   }
 }
