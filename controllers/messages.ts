@@ -65,6 +65,3 @@ export const PublicPost = defineMessage<Post>('everyone.new');
 
 /** Pushed to everyone online when a user comes or goes. */
 export const OnlineChanged = defineMessage<{ user: string; isOnline: boolean }>('online.changed');
-
-/** The server's call to a page. */
-export const WhoAreYou = defineMessage<void, string | undefined>('online.who');

@@ -46,7 +46,7 @@ export class Timelines {
   @MessageListener(Posted)
   @Internal
   pushToReaders({ post, readers }: Publication, { rooms }: Context): void {
-    for (const reader of readers) rooms.notify(roomOf(reader), NewPost, post);
+    rooms.notify(readers.map(roomOf), NewPost, post);
     rooms.notify(EVERYONE, PublicPost, post);
   }
 }

@@ -20,7 +20,7 @@ async function main(): Promise<void> {
     : undefined;
   await front.jobs.work();
   const address = `ws://127.0.0.1:${process.env.PORT ?? 4000}/*`;
-  const server = await serve(front, address, { authenticate: identify });
+  const server = await serve(front, address, { authenticate: identify, resume: 30_000 });
   console.log(`The tables are on ${server.url}`);
 
   await once(process, 'SIGTERM');

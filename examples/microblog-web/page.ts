@@ -1,4 +1,3 @@
-import { FrontController, MessageId, MessageType } from 'pigeonhole';
 import { connect, type Client } from 'pigeonhole/client';
 import {
   CreatePost,
@@ -10,21 +9,10 @@ import {
   PublicPost,
   ReadTimeline,
   SignIn,
-  WhoAreYou,
   type Post,
 } from '../../controllers/messages';
 
-let me: string | undefined;
 const online = new Set<string>();
-
-/** The page has a controller too, for what the server asks of it. */
-@MessageType
-class Page {
-  @MessageId(WhoAreYou)
-  name(): string | undefined {
-    return me;
-  }
-}
 
 function element(id: string): HTMLElement {
   return document.getElementById(id) as HTMLElement;
@@ -39,7 +27,6 @@ function showFailure(error: Error): void {
 }
 
 function showHome(user: string | undefined): void {
-  me = user;
   element('home').hidden = user === undefined;
   element('sign-in').hidden = user !== undefined;
   element('prompt').textContent = `What is new, @${user}?`;
@@ -100,9 +87,9 @@ async function download(client: Client): Promise<void> {
 
 async function main(): Promise<void> {
   const client = await connect(`ws://${location.host}/rpc`, {
-    front: await FrontController.create({ controllers: [Page] }),
-    onStatus: (status) => {
-      element('status').textContent = element('status').className = status;
+    onStatus: (status) => (element('status').textContent = element('status').className = status),
+    onConnect: ({ resumed }) => {
+      if (resumed) return;
       // A new connection is a new session.
       showHome(undefined);
       online.clear();

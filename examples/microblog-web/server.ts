@@ -26,7 +26,6 @@ async function main(): Promise<void> {
     entryPoints: [join(__dirname, 'page.ts')],
     bundle: true,
     minify: true,
-    target: 'es2022', // No browser runs decorators as they are written.
     write: false,
   });
   const files = new Map([
@@ -43,7 +42,7 @@ async function main(): Promise<void> {
 
   // The app's events are its own: a client must not be able to forge a post with one.
   const options = { server, publishable: [] };
-  await serve(front, 'ws://127.0.0.1/rpc', options);
+  await serve(front, 'ws://127.0.0.1/rpc', { ...options, resume: 30_000 });
   const { url } = await serve(front, 'http://127.0.0.1/rpc', options);
   console.log(`Open ${new URL('/', url).href}`);
 }

@@ -50,10 +50,15 @@ async function submit(page, form, fields) {
       expect(await page.textContent('#timeline li p')).toBe(text);
       expect(await page.locator('#timeline img, #timeline b').count()).toBe(0);
     }
+    await bob.context().setOffline(true);
+    await bob.waitForSelector('#status.reconnecting');
+    await submit(ada, 'compose', { text: 'While you were out' });
+    await bob.context().setOffline(false);
+    await bob.waitForSelector('#timeline >> text=While you were out');
     await submit(ada, 'compose', { text: 'x'.repeat(141) });
     await ada.waitForSelector('text=A post has up to 140 characters');
     const [download] = await Promise.all([ada.waitForEvent('download'), ada.click('#export')]);
-    expect(JSON.parse(readFileSync(await download.path(), 'utf8'))).toMatchObject({
+    expect(JSON.parse(readFileSync(await download.path(), 'utf8').split('\n')[0])).toMatchObject({
       author: 'ada',
     });
     expect(errors).toEqual([]);
