@@ -213,6 +213,25 @@ describeOn(SQL, (kind) => {
     expect(await traces()).toEqual(NONE);
   });
 
+  test("a join's data and a list of rooms are copied, and held back too", async () => {
+    const { front } = await counter({
+      go({ fails }, { rooms, connection }) {
+        const [data, names] = [{ seat: 1 }, ['table', 'hall']];
+        for (const name of names) connection.join(name, data);
+        rooms.notify(names, 'seen', 'dealt');
+        [data.seat, names.length] = [2, 0];
+        if (fails) connection.join('table', 'x'.repeat(5000));
+      },
+    });
+    const [client, pushes] = [await clientOf(front), []];
+    client.on('seen', (payload) => pushes.push(payload));
+    expect(codeOf(await client.dispatch('go', { ...A, fails: true }))).toBe('TOO_LARGE');
+    expect(await front.rooms.presence('table')).toEqual([]);
+    await valueOf(client.dispatch('go', A));
+    expect(await front.rooms.presence('table')).toMatchObject([{ data: { seat: 1 } }]);
+    expect(pushes).toEqual(['dealt']);
+  });
+
   test('pushes and jobs are copied when they are called for, and leave in that order', async () => {
     const ran = [];
     const { front } = await counter(

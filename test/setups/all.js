@@ -5,3 +5,4 @@ import './plugins.test.js';
 import './refusals.test.js';
 import './installing.test.js';
 import './packaging.test.js';
+import './pages.test.js';

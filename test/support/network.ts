@@ -8,6 +8,8 @@ export const CUTS = ['reset', 'end', 'silent', 'near', 'far'] as const;
 function joined(near, far) {
   const pair = {
     isCut: false,
+    /** The server still hears the client, which hears nothing. */
+    isDeaf: false,
     /** All that has passed, as text. */
     passed: { up: '', down: '' },
     cut(how) {
@@ -42,7 +44,7 @@ export async function networkTo(target) {
       from.on('error', () => pair.isCut || to.destroy());
       from.on('end', () => (pair.isCut ? from.destroy() : to.end()));
       from.on('data', (chunk) => {
-        if (pair.isCut) return;
+        if (pair.isCut || (pair.isDeaf && way === 'down')) return;
         const plan = pair.plan?.way === way ? pair.plan : { after: Infinity };
         const part = chunk.subarray(0, Math.min(plan.after, chunk.length));
         if (network.isRecording) pair.passed[way] += part.toString('latin1');

@@ -1,14 +1,15 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { buildSync } from 'esbuild';
-import { Connected, failure } from 'pigeonhole';
+import { Connected, Disconnected, failure } from 'pigeonhole';
 import { chromium } from 'playwright-core';
 import { controllerOf } from '../support/controllers';
+import { networkTo } from '../support/network';
 import { programPath } from '../support/programs';
 import { ROOT } from '../support/project';
 import { relayTo } from '../support/relay';
 import { valuesOf } from '../support/streams';
-import { aborted, gate, until } from '../support/waiting';
+import { aborted, gate, sleep, until } from '../support/waiting';
 import { request, served } from '../support/wire';
 
 const executablePath = programPath('chromium');
@@ -102,6 +103,58 @@ const executablePath = programPath('chromium');
       'reconnecting The server was silent for 200 ms',
       'connected',
     ]);
+  });
+
+  /** A game in which each move is pushed to the table, and a page that has sat down and moved once. */
+  async function atTable(options = '{}') {
+    const [moves, left] = [[], []];
+    const handlers = {
+      move: (move, { rooms }) => (moves.push(move), rooms.notify('table', 'moved', move)),
+    };
+    const listeners = [
+      [Connected, (_, { connection }) => connection.join('table')],
+      [Disconnected, ({ reason }) => left.push(reason)],
+    ];
+    const app = await serving('ws', { resume: 60_000 }, [controllerOf(handlers, listeners)]);
+    const network = await networkTo(app.url);
+    await run(`Object.assign(globalThis, { board: [], resumes: [] });
+      await join('${network.url}', { onConnect: ({ resumed }) => resumes.push(resumed), ...${options} });
+      client.on('moved', (move) => board.push(move));
+      await client.dispatch('move', 'first');`);
+    return { ...app, network, moves, left };
+  }
+
+  test('a page that is offline for five seconds in mid-game misses nothing', async () => {
+    // Its own next try would come long after the test has given up.
+    const { front, network, moves, left } = await atTable(
+      '{ reconnect: { delay: 1e6, maxDelay: 1e6 } }',
+    );
+    network.down('silent');
+    await page.context().setOffline(true);
+    await run(`globalThis.moving = client.dispatch('move', 'mine'); client.notify('move', 'chat')`);
+    for (let second = 0; second < 5; second++) {
+      front.rooms.notify('table', 'moved', second);
+      await sleep(1000);
+    }
+    expect(await run('return client.status')).toBe('reconnecting');
+    network.up();
+    await page.context().setOffline(false);
+    await until(() => run('return board.length === 8'), 15_000);
+    expect(await run('return [(await moving).ok, board, resumes]')).toEqual([
+      true,
+      ['first', 0, 1, 2, 3, 4, 'mine', 'chat'],
+      [false, true],
+    ]);
+    expect([moves, left]).toEqual([['first', 'mine', 'chat'], []]);
+  });
+
+  test('a page that gives a silent socket up is not taken to have closed, though the server hears it', async () => {
+    const { network, left } = await atTable('{ pingInterval: 50 }');
+    network.pairs[0].isDeaf = true;
+    await until(() => run('return resumes.length === 2'));
+    expect([await run('return resumes'), left]).toEqual([[false, true], []]);
+    await run('await client.close()');
+    await until(() => left.length === 1);
   });
 
   async function counting(way) {

@@ -16,6 +16,8 @@ const KINDS = ['call', 'notify', 'stream', 'push', 'room', 'ask', 'read'];
 /** More than a stream's window, so that credits are part of the traffic. */
 const ITEMS = 300;
 
+const PATIENT = { timeout: 20_000 };
+
 const step = fc.record({
   kind: fc.constantFrom(...KINDS),
   padding: fc.constantFrom(0, 0, 0, 3000),
@@ -66,6 +68,7 @@ async function run(way, protocol, steps, plans, isSettledFirst) {
     protocol,
     front: near,
     pingInterval: 25,
+    timeout: 2000, // For a handshake that goes silent. Each call has a longer one of its own.
     reconnect: { delay: 1, maxDelay: 5 },
     onError: () => undefined,
     onConnect: ({ resumed }) => (told.push(resumed), resumed || handledDown.push([])),
@@ -73,7 +76,8 @@ async function run(way, protocol, steps, plans, isSettledFirst) {
   const client = await connect(network.url, options);
   try {
     // The second answer shows that each end has what the other needs to resume.
-    if (isSettledFirst) for (let left = 2; left > 0; left--) await client.dispatch('hello');
+    if (isSettledFirst)
+      for (let left = 2; left > 0; left--) await client.dispatch('hello', 0, PATIENT);
     network.pairs[0].plan = { ...plans[0] };
     network.plans.push(...plans.slice(1).map((each) => ({ ...each })));
 
@@ -90,7 +94,10 @@ async function run(way, protocol, steps, plans, isSettledFirst) {
       if (kind === 'push') connection.notify('one', payload);
       if (kind === 'room') far.rooms.notify(connection.id, 'one', payload);
       if (kind === 'call' || kind === 'ask')
-        outcomes.push([[number], from.dispatch('one', payload).then((response) => [response])]);
+        outcomes.push([
+          [number],
+          from.dispatch('one', payload, PATIENT).then((response) => [response]),
+        ]);
       if (kind === 'stream' || kind === 'read')
         outcomes.push([numbersTo(ITEMS), collect(from.stream('many', payload))]);
       if (pauses) await sleep(1);
@@ -98,7 +105,7 @@ async function run(way, protocol, steps, plans, isSettledFirst) {
     // A call in each direction comes behind all that was sent.
     await until(async () => (await client.dispatch('hello')).ok);
     const isWhole = () => handledDown.length === 1;
-    if (isWhole()) await connections[0].dispatch('none', undefined, { timeout: 10_000 });
+    if (isWhole()) await connections[0].dispatch('none', 0, PATIENT);
     if (isWhole()) await Promise.all(outcomes.map(([, ending]) => ending));
     const wasWhole = isWhole();
     await client.close({ timeout: 0 });

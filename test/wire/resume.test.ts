@@ -1,9 +1,11 @@
+import { join } from 'node:path';
 import { Connected, Disconnected, failure } from 'pigeonhole';
 import { messagePack } from 'pigeonhole/msgpack';
 import { envelope, jsonRpc, serve } from 'pigeonhole/server';
 import { controllerOf } from '../support/controllers';
 import { codeOf, defer, start } from '../support/front';
 import { networkTo } from '../support/network';
+import { node, ROOT } from '../support/project';
 import { gate, sleep, until } from '../support/waiting';
 import { connected, rawPeer, request, served } from '../support/wire';
 
@@ -386,6 +388,24 @@ test('onConnect gets the client at the first connection, and an early push still
   expect([log, events.length, events[0].resumed]).toEqual([['first', 'hi'], 1, false]);
   expect(events[0].client).toBe(client);
 });
+
+test('10,000 connections that are away keep to the limits, and leave nothing behind', async () => {
+  const { stdout, ...rest } = await node([
+    '--expose-gc',
+    join(ROOT, 'test/fixtures/away-crowd.cjs'),
+  ]);
+  expect(rest).toEqual({ status: 0, stderr: '' });
+  expect(JSON.parse(stdout)).toEqual({
+    away: 10_000,
+    newcomer: 'OVERLOADED',
+    returner: 1,
+    areSomeKept: true,
+    ended: 10_000,
+    uncollected: 0,
+    timers: 0,
+    isExpiredResumed: false,
+  });
+}, 120_000);
 
 test('what cannot resume says so', async () => {
   const { front } = await start([]);

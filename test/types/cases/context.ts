@@ -39,6 +39,18 @@ export class Desk {
     rooms.notify('hall', 'greeted');
   }
 
+  @MessageListener('entered')
+  async entered(_: unknown, context: Context): Promise<void> {
+    const older: MessageContext = context;
+    context.connection?.join('hall', { name: 'ada' });
+    context.rooms.notify(['hall', 'lobby'], Greet, { name: 'ada' });
+    same<{ id: string; data: number }[]>()(await context.rooms.presence<number>('hall'));
+    // @ts-expect-error a list of rooms is checked like one room
+    context.rooms.notify(['hall'], Greet, { name: 1 });
+    // @ts-expect-error a context that a test writes by hand need not have it
+    void older.rooms.presence;
+  }
+
   // @ts-expect-error the payload is no number
   @MessageId(Greet)
   wrong(_: unknown, { payload }: Context<number>): string {
