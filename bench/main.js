@@ -15,6 +15,7 @@ const SECTIONS = {
   websocket,
   nats,
   rooms: require('./sections/rooms'),
+  resume: require('./sections/resume'),
   binary: require('./sections/binary'),
   streams: require('./sections/streams'),
   idle: require('./sections/idle'),

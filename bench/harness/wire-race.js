@@ -6,14 +6,14 @@ const { Probe, profileFlags } = require('./probe');
 const { summarise } = require('./statistics');
 const { underRelease } = require('./workspace');
 
-async function startPair({ name, wire, app, release }, url, settings) {
+async function startPair({ name, wire, app, release, options }, url, settings) {
   const built = buildApp(app, stringIds);
   const { file, env } = release ? underRelease(release, built) : { file: built };
   const [server, client] = ['server', 'client'].map((side) => {
     const label = `${new URL(url).protocol} ${name} ${side}`;
     return new Probe(`wire-${side}`, label, profileFlags(settings, label), env);
   });
-  const address = await server.ask('start', { wire, url, file });
+  const address = await server.ask('start', { wire, url, file, options });
   const paths = routesOf(stringIds).map(({ path }) => path);
   await client.ask('start', { wire, url: address, paths });
   return { server, client };

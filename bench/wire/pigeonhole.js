@@ -1,8 +1,8 @@
 const isNats = (url) => url.protocol === 'nats:';
 
-async function serve(app, url) {
+async function serve(app, url, options) {
   const { front } = await app.start();
-  if (!isNats(url)) return (await require('pigeonhole/server').serve(front, url)).url;
+  if (!isNats(url)) return (await require('pigeonhole/server').serve(front, url, options)).url;
   await require('pigeonhole/nats').serveNats(front, { servers: url.host });
   return url.href;
 }

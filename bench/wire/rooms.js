@@ -4,14 +4,14 @@ const { once } = require('node:events');
 const ROOM = 'hall';
 
 const pigeonhole = {
-  async serve() {
+  async serve(given) {
     const front = await require('../apps/front-of').frontOf({
       join: (_, { connection }) => void connection.join(ROOM),
       shout(pushes, { rooms }) {
         for (const push of pushes) rooms.notify(ROOM, 'heard', push);
       },
     });
-    const options = { maxConnections: 20_000 };
+    const options = { maxConnections: 20_000, ...given };
     return (await require('pigeonhole/server').serve(front, 'ws://127.0.0.1:0', options)).url;
   },
   async connect(url, onPush) {
@@ -89,4 +89,9 @@ const bareWs = {
   },
 };
 
-module.exports = { Pigeonhole: pigeonhole, 'Socket.IO': socketIo, 'bare ws': bareWs };
+module.exports = {
+  Pigeonhole: pigeonhole,
+  'Pigeonhole with resume': { ...pigeonhole, serve: () => pigeonhole.serve({ resume: 30_000 }) },
+  'Socket.IO': socketIo,
+  'bare ws': bareWs,
+};
