@@ -113,7 +113,7 @@ export default defineConfig(
   { languageOptions: { globals: globals.node } },
   { files: ['**/*.{ts,mts,cts}'], extends: [typescript.configs.recommended] },
   {
-    files: ['{src,controllers,examples,plugins}/**/*.ts', 'src/**/*.{mts,cts}'],
+    files: ['{src,controllers,examples,plugins}/**/*.ts', 'src/**/*.mts'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: {
       parserOptions: {

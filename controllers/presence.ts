@@ -26,7 +26,7 @@ export class Presence {
   @Use(requireSignIn)
   async list(_: unknown, { rooms }: Context): Promise<string[]> {
     const members = await rooms.presence<{ user: string }>(EVERYONE);
-    return [...new Set(members.map(({ data }) => data.user))].sort();
+    return [...new Set(members.flatMap(({ data }) => data?.user ?? []))].sort();
   }
 
   async #leave(user: string, { connection, rooms }: Context): Promise<void> {

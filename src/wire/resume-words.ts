@@ -8,6 +8,9 @@ export const ASKING_HEADER = 'pigeonhole-resume';
 /** With this subprotocol, a WebSocket client says that its first frame will be a `Return`. */
 export const RETURNING = 'pigeonhole.resume';
 
+/** No word is longer. */
+export const MOST_WORD_BYTES = 256;
+
 /** The server keeps the connection for `timeout` after a drop. `received` is there if it has just resumed it. */
 export interface Offer {
   type: 'offer';
@@ -23,10 +26,18 @@ export interface Return {
   received: number;
 }
 
+export interface Ack {
+  type: 'ack';
+  received: number;
+  wantsAck?: boolean | undefined;
+  /** The size of the next frame, if it is large. A page sees nothing of a frame until it is whole. */
+  next?: number | undefined;
+}
+
 export type ResumeWord =
   | Offer
   | Return
-  | { type: 'ack'; received: number; wantsAck?: boolean | undefined }
+  | Ack
   /** Its sender keeps nothing more, so the connection ends with this socket. */
   | { type: 'end' };
 

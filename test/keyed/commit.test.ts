@@ -232,6 +232,21 @@ describeOn(SQL, (kind) => {
     expect(pushes).toEqual(['dealt']);
   });
 
+  test('rooms.join and rooms.leave keep their place behind what is held', async () => {
+    const { front } = await counter({
+      async go(_, { rooms, connection }) {
+        connection.join('user');
+        await rooms.join('user', 'table');
+        rooms.notify('table', 'seen', 'over');
+        await rooms.leave('table', 'table');
+      },
+    });
+    const [client, pushes] = [await clientOf(front), []];
+    client.on('seen', (payload) => pushes.push(payload));
+    await valueOf(client.dispatch('go', A));
+    expect([pushes, await front.rooms.members('table')]).toEqual([['over'], []]);
+  });
+
   test('pushes and jobs are copied when they are called for, and leave in that order', async () => {
     const ran = [];
     const { front } = await counter(

@@ -3,9 +3,11 @@ import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
+import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import * as esbuild from 'esbuild';
 import * as vite from 'vite';
+import webpack from 'webpack';
 import { install, TARBALL } from './support/installations.js';
 import { CHECKOUT } from './support/tools.js';
 import { newFolder, writeFiles } from './support/workspace.js';
@@ -132,6 +134,31 @@ describe('a page', () => {
     const bytes = sizes.reduce((sum, size) => sum + size);
     context.diagnostic(`${bytes} bytes`);
     assert.ok(bytes <= MOST_BYTES, `${bytes} bytes`);
+  });
+
+  test('with controllers and MessagePack works under webpack', { skip: !chromium }, async () => {
+    const { code } = await esbuild.transform(answerer('messagePack()'), {
+      loader: 'ts',
+      target: 'es2022',
+    });
+    const config = site('', {
+      'main.js': code,
+      'dist/index.html': '<script src="/main.js"></script>',
+    });
+    // Create React App takes every other kind of file for an asset.
+    const rules = [
+      { include: /node_modules.pigeonhole/, exclude: /\.m?js$/, type: 'asset/resource' },
+    ];
+    const stats = await promisify(webpack)({
+      mode: 'production',
+      context: config.root,
+      entry: './main.js',
+      module: { rules },
+      output: { path: join(config.root, 'dist') },
+      optimization: { minimize: false },
+    });
+    assert.deepEqual(stats.compilation.errors, []);
+    await visit(await vite.preview({ ...config, preview: LOOPBACK }), urls.messagePack);
   });
 
   for (const [way, open] of Object.entries({ 'vite build': built, 'vite dev': developed })) {

@@ -1,9 +1,19 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { defer } from './front';
+import { sleep } from './waiting';
 
 /** The ways in which a socket is lost. With `near` or `far`, only the client or only the server learns of it. */
 export const CUTS = ['reset', 'end', 'silent', 'near', 'far'] as const;
+
+async function trickle(from, to, bytes) {
+  from.pause();
+  for (let at = 0; at < bytes.length && !to.destroyed; at += 1000) {
+    to.write(bytes.subarray(at, at + 1000));
+    await sleep(50);
+  }
+  from.resume();
+}
 
 function joined(near, far) {
   const pair = {
@@ -48,7 +58,8 @@ export async function networkTo(target) {
         const plan = pair.plan?.way === way ? pair.plan : { after: Infinity };
         const part = chunk.subarray(0, Math.min(plan.after, chunk.length));
         if (network.isRecording) pair.passed[way] += part.toString('latin1');
-        to.write(part);
+        if (network.slowWay === way) void trickle(from, to, part);
+        else to.write(part);
         if ((plan.after -= chunk.length) <= 0) pair.cut(plan.how);
       });
     }
@@ -58,6 +69,8 @@ export async function networkTo(target) {
     port: Number(url.port),
     isDown: false,
     isRecording: false,
+    /** The way in which 20 kB pass each second. */
+    slowWay: undefined,
     plans: [],
     pairs: [],
     cut: (how = 'reset') => network.pairs.forEach((pair) => pair.cut(how)),

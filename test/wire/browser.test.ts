@@ -157,6 +157,26 @@ const executablePath = programPath('chromium');
     await until(() => left.length === 1);
   });
 
+  test('a page waits for a large push on a slow line, of which it sees nothing until it is whole', async () => {
+    const { front, network } = await atTable('{ pingInterval: 500 }');
+    network.slowWay = 'down';
+    front.rooms.notify('table', 'moved', 'x'.repeat(60_000));
+    await until(() => run('return board.length === 2'));
+    expect(await run('return resumes')).toEqual([false]);
+  });
+
+  test('a page that only listens is resumed too', async () => {
+    const network = await networkTo((await serving('ws', { resume: 60_000 })).url);
+    network.isRecording = true;
+    await run(`globalThis.resumes = [];
+      await join('${network.url}', { onConnect: ({ resumed }) => resumes.push(resumed) })`);
+    await until(() => network.pairs[0].passed.down.includes('rpc.resume.offer'));
+    await sleep(200);
+    network.cut();
+    await until(() => run('return resumes.length === 2'));
+    expect(await run('return resumes')).toEqual([false, true]);
+  });
+
   async function counting(way) {
     const seen = { ended: 0 };
     async function* count({ to }, { signal }) {

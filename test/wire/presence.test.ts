@@ -11,12 +11,20 @@ import { relayTo } from '../support/relay';
 import { installRelease } from '../support/releases';
 import { check } from '../support/seeded';
 import { sleep, until } from '../support/waiting';
-import { connected, served } from '../support/wire';
+import { connected, rawPeer, request, served } from '../support/wire';
 
 /** A server, and a way to add a client with its end of the connection. */
 async function machine(sharing = undefined, options = {}) {
   const connections = [];
-  const handlers = { sit: (room, { connection }) => connection.join(room), ping() {} };
+  const handlers = {
+    sit: (room, { connection }) => connection.join(room),
+    async *watch(room, { connection }) {
+      connection.join(room);
+      yield 'seated';
+    },
+    say: (text, { rooms }) => rooms.notify('table', 'news', text),
+    ping() {},
+  };
   const enter = (_, { connection }) => connections.push(connection);
   const app = await served('ws', options, [controllerOf(handlers, [[Connected, enter]])]);
   if (sharing) await shareRooms(app.front, sharing);
@@ -141,24 +149,53 @@ describeNats('across machines', () => {
     return [await machine(sharing, options), await machine(sharing, options)];
   });
 
-  test("a join's answer waits for the broker, so that the next push of any machine arrives", async () => {
-    const sharing = await brokerAt();
-    const [held, chunks] = [{ is: false }, []];
-    // What is held back goes on with the next chunk, of which a heartbeat makes one each second.
-    const lag = (chunk) => (chunks.push(chunk), Buffer.concat(held.is ? [] : chunks.splice(0)));
-    const slow = { servers: (await relayTo(sharing.servers, lag)).url };
-    const [here, there] = [await machine(sharing), await machine(slow)];
-    const [ada, bob] = [await there.guest(), await there.guest()];
-    await here.rooms.members('warm');
-    held.is = true;
-    const answered = [ada, bob].map(({ client }) => client.dispatch('sit', 'table'));
-    await until(() => Buffer.concat(chunks).includes('room.table'));
-    await sleep(50);
-    held.is = false;
-    void there.rooms.members('flush');
-    await Promise.race(answered);
-    here.rooms.notify('table', 'news', 'dealt');
-    await until(() => ada.heard.length + bob.heard.length === 2, 5000);
+  /** Two machines, of which the second can be kept from writing to the broker. */
+  async function lagging() {
+    const broker = await startBroker({ jetStream: false });
+    const [line, chunks] = [{ isHeld: false }, []];
+    // What is held back goes on with the next chunk.
+    const lag = (chunk) => (chunks.push(chunk), Buffer.concat(line.isHeld ? [] : chunks.splice(0)));
+    const slow = { servers: (await relayTo(broker.url, lag)).url };
+    const [here, there] = [await machine({ servers: broker.url }), await machine(slow)];
+    const ada = await there.guest();
+    await ada.client.dispatch('sit', 'user:ada');
+    await here.rooms.members('user:ada');
+    const whileHeld = async (begin) => {
+      line.isHeld = true;
+      const begun = begin();
+      // A roll call follows the subscription, since in a cluster only its answers show that all nodes know.
+      await until(() => /room\.table[^]*"roll"/.test(String(Buffer.concat(chunks))));
+      await sleep(50);
+      line.isHeld = false;
+      void there.rooms.members('next chunk');
+      return begun;
+    };
+    return { here, there, ada, whileHeld };
+  }
+
+  test.each([
+    ['a call', ({ ada }) => ada.client.dispatch('sit', 'table')],
+    ['a stream', ({ ada }) => ada.client.stream('watch', 'table').next()],
+    ['rooms.join on its own machine', ({ there }) => there.rooms.join('user:ada', 'table')],
+    ['rooms.join on another', ({ here }) => here.rooms.join('user:ada', 'table')],
+  ])('once %s has told of a join, the next push of any machine arrives', async (_, sit) => {
+    const world = await lagging();
+    const deal = () => world.here.rooms.notify('table', 'news', 'dealt');
+    await world.whileHeld(() => sit(world).then(deal));
+    await until(() => world.ada.heard.length === 1, 5000);
+  });
+
+  test("no later push overtakes a join's answer", async () => {
+    const { there, whileHeld } = await lagging();
+    const peer = await rawPeer(there.url);
+    await whileHeld(() => {
+      peer.send(request(1, 'rpc.dispatch', { id: 'sit', payload: 'table' }));
+      peer.send(request(undefined, 'rpc.dispatch', { id: 'say', payload: 'later' }));
+    });
+    expect([await peer.next(), await peer.next()]).toMatchObject([
+      { id: 1 },
+      { params: { id: 'news' } },
+    ]);
   });
 
   test('a join is answered though the broker has frozen', async () => {

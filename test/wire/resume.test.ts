@@ -274,6 +274,58 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
     expect([notes, left, ada.resumes]).toEqual([['in two halves'], [], [false, true]]);
   });
 
+  test('a large message on a slow line is not taken for silence', async () => {
+    const { url, notes } = await hall(way);
+    const ada = await visitor(url, { pingInterval: 1000 });
+    ada.network.slowWay = 'up';
+    await ada.client.dispatch('note', 'x'.repeat(90_000));
+    expect([notes.length, ada.resumes]).toEqual([1, [false]]);
+  });
+
+  test('a fast sender is slowed, and hears from a server that does not read', async () => {
+    const { url, notes, held, left } = await hall(way, { ordered: true, maxTotalBytes: 2_000_000 });
+    const ada = await visitor(url, { pingInterval: 1000 });
+    const calls = [ada.client.dispatch('hold')];
+    for (let left = 80; left > 0; left--)
+      calls.push(ada.client.dispatch('note', 'x'.repeat(50_000)));
+    await sleep(4500);
+    held.open();
+    expect(new Set((await Promise.all(calls)).map(codeOf))).toEqual(new Set(['OK']));
+    expect([notes.length, left, ada.resumes]).toEqual([81, [], [false]]);
+  });
+
+  test('calls that wait do not fill what is kept while their client is away', async () => {
+    const { url, notes, held } = await hall(way, { ordered: true, maxUnsentBytes: 2_000_000 });
+    const ada = await visitor(url);
+    const calls = ['hold', ...Array(20).fill('large')].map((id) => ada.client.dispatch(id));
+    await until(() => notes.length === 1);
+    await ada.goAway();
+    await sleep(50);
+    held.open();
+    await sleep(50);
+    await ada.comeBack();
+    expect(new Set((await Promise.all(calls)).map(codeOf))).toEqual(new Set(['OK']));
+  });
+
+  test('a client that is put out after it has moved stays out', async () => {
+    const [old, next] = [await hall(way), await hall(way)];
+    const ada = await visitor(old.url);
+    void ada.client.dispatch('hold');
+    await until(() => old.notes.length === 1);
+    ada.network.port = Number(new URL(next.url).port);
+    void old.server.close();
+    await until(() => next.connections.length === 1 && ada.resumes.length === 2);
+    void ada.client.dispatch('hold');
+    await until(() => next.notes.length === 1);
+    old.connections[0].close('Banned');
+    old.held.open();
+    await until(() => ada.client.status === 'closed');
+    ada.network.cut();
+    await until(() => next.left.length === 1);
+    await sleep(100);
+    expect([ada.statuses.at(-1), ada.resumes]).toEqual(['closed', [false, false]]);
+  });
+
   test('any other client is served as ever, and ends with its socket', async () => {
     const { url, front, left, connections } = await hall(way);
     const peer = await rawPeer(url);
@@ -347,9 +399,48 @@ describe('the frames, as a client of your own writes them', () => {
   test('a client that reads replies and acknowledges none is cut off', async () => {
     const { url, left } = await hall('tcp', { maxUnsentBytes: 100_000, messageTimeout: 200 });
     const peer = await ask(url);
-    await until(async () => (peer.send(request(1, 'large')), await sleep(50), left.length === 1));
+    peer.send(request(1, 'large'));
+    await until(() => left.length === 1);
     expect(left[0]).toContain('100000 bytes');
   });
+});
+
+class Secretive {
+  role = 'player';
+  #name;
+  constructor(name) {
+    this.#name = name;
+  }
+  name() {
+    return this.#name;
+  }
+}
+const shared = new Secretive('ada');
+
+test.each([
+  ['equal data', true, () => ({ at: new Date(1), id: Buffer.of(1), roles: new Set([{ a: [1] }]) })],
+  ['an equal URL', true, () => new URL('a:b')],
+  ['the same instance', true, () => shared],
+  ['a private field', false, (turn) => new Secretive(turn)],
+  ['another date', false, (turn) => new Date(turn)],
+  ['another entry', false, (turn) => new Map([['id', turn]])],
+])('a sign-in with %s is resumed: %s', async (_, isResumed, userAt) => {
+  let turn = 0;
+  const ada = await visitor(
+    (await hall('ws', { authenticate: () => ({ found: userAt(turn++) }) })).url,
+  );
+  await ada.goAway();
+  await ada.comeBack();
+  expect(ada.resumes).toEqual([false, isResumed]);
+});
+
+test('a client whose protocol comes from a function resumes too', async () => {
+  for (const protocol of [() => jsonRpc(), () => messagePack()]) {
+    const ada = await visitor((await hall('ws', { protocol })).url, { protocol });
+    await ada.goAway();
+    await ada.comeBack();
+    expect(ada.resumes).toEqual([false, true]);
+  }
 });
 
 test('the token travels in no handshake, and the subprotocol is still the one that was asked for', async () => {
@@ -365,6 +456,7 @@ test('the token travels in no handshake, and the subprotocol is still the one th
   }
   const [, token] = /"token":"([\w-]+)"/.exec(network.pairs[0].passed.down);
   expect(JSON.stringify(peers)).not.toContain(token);
+  expect(JSON.stringify(peers)).not.toContain('pigeonhole.resume');
   expect(peers.map(({ subprotocol }) => subprotocol)).toEqual([
     'chat',
     'chat',
@@ -413,6 +505,8 @@ test('what cannot resume says so', async () => {
     await expect(serve(front, address, { resume: 1000 })).rejects.toThrow('WebSocket and TCP');
   for (const resume of [true, 0, -1, 1.5, Infinity, '30s'] as any[])
     await expect(serve(front, 'ws://127.0.0.1:0', { resume })).rejects.toThrow('milliseconds');
+  const tiny = { resume: 1000, maxMessageBytes: 80 };
+  await expect(serve(front, 'ws://127.0.0.1:0', tiny)).rejects.toThrow('256 or more');
   const { url } = await served('http');
   await expect(connected(url, { onConnect() {} })).rejects.toThrow('which onConnect needs');
 

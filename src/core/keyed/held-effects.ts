@@ -13,6 +13,7 @@ import {
 } from '../messages/rooms';
 import { runReported } from '../report';
 import { exceptedIds } from '../rooms/all-rooms';
+import type { Move } from '../rooms/local-rooms';
 import { keptData } from '../rooms/member-data';
 import type { HeldJobs } from './held-jobs';
 
@@ -71,7 +72,19 @@ export class HeldEffects implements Effects {
       checkRoom(room);
       await this.#afterHeld(() => rooms.close(room, reason));
     };
-    return (this.#rooms = { ...rooms, notify, close });
+    const moving =
+      (verb: Move): Presence[Move] =>
+      async (room, other) => {
+        const names = [checkRoom(room), checkRoom(other)] as const;
+        await this.#afterHeld(() => rooms[verb](...names));
+      };
+    return (this.#rooms = {
+      ...rooms,
+      notify,
+      close,
+      join: moving('join'),
+      leave: moving('leave'),
+    });
   }
 
   get connection(): Connection | undefined {
@@ -122,9 +135,9 @@ export class HeldEffects implements Effects {
     return !this.#refusal(verb) && this.#held.push({ run: push }) > 0;
   }
 
-  /** A close that went ahead of the pushes before it would leave nobody to hear them. */
-  #afterHeld(close: () => unknown): unknown {
-    return this.#held.length > 0 ? this.#held.push({ run: close, isCertain: true }) : close();
+  /** A close or a move of members that went ahead of what is held would change who hears that. */
+  #afterHeld(act: () => unknown): unknown {
+    return this.#held.length > 0 ? this.#held.push({ run: act, isCertain: true }) : act();
   }
 
   /**

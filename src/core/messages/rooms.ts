@@ -39,8 +39,8 @@ export interface Presence {
     id: T,
     ...rest: PayloadArguments<T, [options?: NotifyOptions]>
   ): void;
-  /** Resolves to each member's id, and the data that it joined with. Nothing checks that against `Data`. */
-  presence<Data = unknown>(room: string): Promise<{ id: string; data: Data }[]>;
+  /** Resolves to each member's id, and the data that it joined with, if any. Nothing checks that against `Data`. */
+  presence<Data = unknown>(room: string): Promise<{ id: string; data: Data | undefined }[]>;
   /** The members of `room` enter `other` too. */
   join(room: string, other: string): Promise<void>;
   /** The members of `room` leave `other`. */
@@ -54,5 +54,7 @@ export function checkRooms(rooms: unknown): string[] {
 
 export function checkRoom(room: unknown): string {
   if (typeof room === 'string') return room;
+  if (Array.isArray(room))
+    throw new TypeError('A room is named by text. Only notify takes a list.');
   throw new TypeError(`A room is named by text, not by ${show(room)}: convert it with String().`);
 }

@@ -1,6 +1,6 @@
 import type {} from 'reflect-metadata';
 import type { Context, Scope } from '../messages/context';
-import { loadReflectMetadata } from './load-reflect.cjs';
+import { loadReflectMetadata } from './load-reflect';
 
 loadReflectMetadata();
 

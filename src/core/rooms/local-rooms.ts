@@ -86,21 +86,22 @@ export class LocalRooms implements RoomHost {
   /** Throws, once the others have it, if some member's protocol could not carry the message. */
   notify(rooms: readonly string[], id: Id, payload: unknown, except: readonly string[]): void {
     const broadcast: Broadcast = { id, payload, encoded: new Map() };
-    const passedOver = except.length > 0 || rooms.length > 1 ? new Set(except) : undefined;
-    for (const room of rooms) this.deliver(room, broadcast, passedOver, rooms.length > 1);
+    const excepted = except.length > 0 ? new Set(except) : undefined;
+    const reached = rooms.length > 1 ? new Set<Member>() : undefined;
+    for (const room of rooms) this.deliver(room, broadcast, excepted, reached);
     if (broadcast.problem) throw broadcast.problem;
   }
 
-  /** Passes over the members whose ids are in `passedOver`, to which it adds the others if `isOneOfMany`. */
+  /** For a push to several rooms, `reached` has and gains the members that have had it. */
   deliver(
     room: string,
     broadcast: Broadcast,
-    passedOver: Set<string> | undefined,
-    isOneOfMany: boolean,
+    excepted: ReadonlySet<string> | undefined,
+    reached: WeakSet<Member> | undefined,
   ): void {
     for (const member of this.#rooms.get(room)?.keys() ?? []) {
-      if (passedOver?.has(member.id)) continue;
-      if (isOneOfMany) passedOver?.add(member.id);
+      if (excepted?.has(member.id) || reached?.has(member)) continue;
+      reached?.add(member);
       member.deliver(broadcast);
     }
   }
@@ -132,8 +133,8 @@ export class LocalRooms implements RoomHost {
         refusals.push(error);
       }
     }
-    await this.remote?.opening(other);
     if (refusals.length > 0) throw refusals[0];
+    await this.remote?.opening(other);
   }
 
   close(room: string, reason: string | undefined): Promise<void> {

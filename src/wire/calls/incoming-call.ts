@@ -19,8 +19,6 @@ import type { Codec, Outlet } from './codec';
 export interface Origin {
   readonly session: Session;
   readonly connection: Connection | undefined;
-  /** Answers wait for this, so that a client which is told that it has joined a room misses no push. */
-  readonly joining?: Promise<unknown> | undefined;
 }
 
 /** What all the messages of one peer share. */

@@ -176,14 +176,10 @@ export class Responder implements CallHost, InboxOwner<IncomingCall> {
     const opened = refusal ?? (call.message.verb === 'stream' ? this.#openStream(call) : undefined);
     if (opened && isMessageError(opened)) return this.#end(call, failure(opened));
     const outcome = call.run(opened);
-    if (!isPending(outcome) && !this.origin.joining) return this.#end(call, outcome);
+    if (!isPending(outcome)) return this.#end(call, outcome);
     this.#open.add(call);
     if (this.#isCancelled) call.cancel();
-    void Promise.resolve(outcome).then((response) => {
-      const { joining } = this.origin;
-      if (joining) void joining.then(() => this.#end(call, response));
-      else this.#end(call, response);
-    });
+    void outcome.then((response) => this.#end(call, response));
   }
 
   /** A stream that is open leaves its room to calls. */

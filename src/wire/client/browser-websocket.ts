@@ -45,7 +45,7 @@ function open({ url, subprotocols }: Attempt, ...more: string[]): BrowserSocket 
 
 class BrowserLink implements ClientLink {
   readonly wrapping = BrowserLink;
-  readonly asksAloud = true;
+  readonly isPage = true;
   readonly halfReadBytes = 0;
   isBackedUp = false;
   readonly isReading = true;

@@ -4,7 +4,7 @@ import { WireConnection, type Owner } from '../connection/connection';
 import type { Link } from '../connection/link';
 import { marked, type Mark } from '../protocol';
 import type { Offer } from '../resume-words';
-import { Comeback } from './comeback';
+import { Comeback, mayResume } from './comeback';
 import type { ClientLink } from './dial';
 import { Heartbeat, MOST_SILENT_INTERVALS } from './heartbeat';
 import type { ClientOptions } from './options';
@@ -25,7 +25,7 @@ export class ClientConnection {
   /** `undefined` for a client that stays where it is. */
   readonly mark: Mark | undefined;
   readonly ended: Promise<void>;
-  readonly #asksAloud: boolean;
+  readonly #asksFirst: boolean;
 
   /** Throws for options that its protocol cannot follow. */
   constructor(socket: ClientLink, codec: Codec, options: ClientOptions, owner: ClientOwner) {
@@ -36,7 +36,7 @@ export class ClientConnection {
     const heartbeat = new Heartbeat();
     // A child process does not come back. Its client is still told when to stop sending.
     const isChild = peer.transport === 'stdio';
-    if (protocol.resumeWords && reconnect !== false && !isChild) {
+    if (protocol.resumeWords && mayResume(options) && !isChild) {
       this.comeback = new Comeback(socket, codec, heartbeat, pingInterval, {
         onInvitation: () => this.#introduce(),
         onAway: (reason) => owner.onAway(reason),
@@ -44,8 +44,13 @@ export class ClientConnection {
     }
     this.mark = this.comeback ? 'resumes' : isChild || reconnect !== false ? 'moves' : undefined;
     this.link = this.comeback?.link ?? socket;
-    const isUninvited = peer.transport === 'tcp' && !protocol.resumeWords?.invitation;
-    this.#asksAloud = this.comeback !== undefined && (socket.asksAloud ?? isUninvited);
+    // Only a format that other servers speak has an invitation, and a mark in each message.
+    const hasHeader =
+      peer.transport === 'ws' && !socket.isPage && typeof options.protocol !== 'function';
+    this.#asksFirst =
+      this.comeback !== undefined && !protocol.resumeWords?.invitation && !hasHeader;
+    // A page that has something to say asks with that, which no other server notices.
+    if (this.comeback && socket.isPage) setTimeout(() => this.#introduce());
     let onEnded!: () => void;
     this.ended = new Promise((resolve) => (onEnded = resolve));
     const wire = (this.wire = new WireConnection(
@@ -69,7 +74,7 @@ export class ClientConnection {
   /** Returns a promise while the listeners of `Connected` run. `offer` is one that has come already. */
   open(mustIntroduce: boolean, offer: Offer | undefined): Promise<void> | undefined {
     if (offer) this.comeback?.onOffer(offer);
-    if (mustIntroduce || this.#asksAloud) this.#introduce();
+    if (mustIntroduce || this.#asksFirst) this.#introduce();
     return this.wire.open();
   }
 

@@ -1,11 +1,12 @@
 import { expectedError, type MessageError } from '../../core/messages/message-error';
 import type { Codec } from '../calls/codec';
 import type { Bytes } from '../framing/framing';
-import type { Offer } from '../resume-words';
+import { MOST_WORD_BYTES, type Ack, type Offer } from '../resume-words';
 import { DEAF, type Listener } from '../resume/deaf';
 import { ResumableLink, type Keeper } from '../resume/resumable-link';
 import { goodbyeIn, type Attempt, type ClientLink, type Returning } from './dial';
 import { MOST_SILENT_INTERVALS, type Heartbeat, type Pulse } from './heartbeat';
+import type { ClientOptions } from './options';
 import { onNetwork } from './tries';
 
 const PING_MILLISECONDS = 3000;
@@ -13,11 +14,22 @@ const PING_MILLISECONDS = 3000;
 /** Each silence doubles the next wait up to so many times, or a slow line could never carry a large message. */
 const MOST_DOUBLINGS = 6;
 
+/** A try that hangs must leave time for others while the server waits. */
+const MOST_TRY_MILLISECONDS = 6000;
+
+/** The slowest line that a page allows for while a large frame comes: 16 KiB a second. */
+const BYTES_A_MILLISECOND = 16;
+
 /** A TCP server takes a return that comes late for a ping, so one such answer proves nothing. */
 const MOST_PLAIN_ANSWERS = 2;
 
+/** Whether a client's options let it resume. */
+export function mayResume({ reconnect, maxMessageBytes }: ClientOptions): boolean {
+  return reconnect !== false && maxMessageBytes >= MOST_WORD_BYTES;
+}
+
 export interface ComebackOwner {
-  /** The server has asked to hear from this client. */
+  /** It is time to ask for an offer, if no message has. */
   onInvitation(): void;
   onAway(reason: MessageError): void;
 }
@@ -36,6 +48,9 @@ export class Comeback implements Keeper, Pulse, Returning {
   #isOver = false;
   #silences = 0;
   #plainAnswers = 0;
+  #acknowledged = 0;
+  /** The frame that the server has announced last. */
+  #large: { bytes: number; after: number } | undefined;
   #stopListening: (() => void) | undefined;
   #onChange: (() => void) | undefined;
 
@@ -68,7 +83,8 @@ export class Comeback implements Keeper, Pulse, Returning {
   // On a new socket.
 
   get timeout(): number {
-    return (this.#pingInterval || PING_MILLISECONDS) * this.patience;
+    const silence = (this.#pingInterval || PING_MILLISECONDS) * MOST_SILENT_INTERVALS;
+    return Math.min(silence * 2 ** this.#silences, MOST_TRY_MILLISECONDS);
   }
 
   onTimeout(): void {
@@ -120,6 +136,11 @@ export class Comeback implements Keeper, Pulse, Returning {
     this.#owner.onInvitation();
   }
 
+  /** Its answer to a call would carry no mark. */
+  onFirstFrame(): void {
+    if (this.#socket.isPage) this.onInvitation();
+  }
+
   onOffer(offer: Offer): void {
     if (this.#isOver) return this.link.say({ type: 'end' });
     this.link.keep();
@@ -131,8 +152,12 @@ export class Comeback implements Keeper, Pulse, Returning {
     });
   }
 
-  onAck(): void {
-    this.#silences = 0;
+  onAck({ next }: Ack): void {
+    const { acknowledged, keptBytes, received } = this.link;
+    if (next) this.#large = { bytes: next, after: received };
+    // The server also speaks while a large frame of ours trickles in, which proves nothing yet.
+    else if (!keptBytes || acknowledged > this.#acknowledged) this.#silences = 0;
+    this.#acknowledged = acknowledged;
     this.#onChange?.();
   }
 
@@ -154,7 +179,9 @@ export class Comeback implements Keeper, Pulse, Returning {
   // What its heartbeat asks.
 
   get patience(): number {
-    return MOST_SILENT_INTERVALS * 2 ** this.#silences;
+    const isComing = this.#socket.isPage && this.#large?.after === this.link.received;
+    const transfer = isComing ? (this.#large?.bytes ?? 0) / BYTES_A_MILLISECOND : 0;
+    return MOST_SILENT_INTERVALS * 2 ** this.#silences + transfer / Number(this.#pingInterval);
   }
 
   ping(): void {

@@ -20,8 +20,8 @@ export interface ClientLink extends Link {
   readonly signsOfLife: number;
   /** The transport's own ping, for a protocol that has none. */
   ping?(): void;
-  /** Whether it has no way to ask for an offer that a server which makes none would not see. */
-  readonly asksAloud?: boolean;
+  /** A page can set no header, and sees nothing of a frame until it is whole. */
+  readonly isPage?: boolean;
 }
 
 /** A client that asks for its connection back. */

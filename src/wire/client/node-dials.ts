@@ -10,6 +10,7 @@ import { ASKING_HEADER } from '../resume-words';
 import { ByteStreamLink, streamOf } from '../transports/byte-stream';
 import { KEEP_ALIVE_MILLISECONDS, reasonOf } from '../transports/sockets';
 import { WebSocketLink } from '../transports/websocket-link';
+import { mayResume } from './comeback';
 import { agreeOn, refusalIn, unexpectedStatus, type Attempt, type Dial } from './dial';
 import { postByFetch, type Poster } from './poster';
 
@@ -72,7 +73,7 @@ async function bodyOf(response: IncomingMessage): Promise<Buffer> {
 export const dialWebSocket: Dial = (attempt) => {
   const { url, headers, options, peer, limits } = attempt;
   // What a function will make of the handshake is not known yet. Its client asks with its first message.
-  const asks = options.reconnect !== false && 'resumeWords' in options.protocol;
+  const asks = mayResume(options) && 'resumeWords' in options.protocol;
   const webSocket = new WebSocket(url, attempt.subprotocols, {
     ...(tlsOf(attempt) as WebSocketOptions),
     headers: asks ? { ...headers, [ASKING_HEADER]: '1' } : headers,

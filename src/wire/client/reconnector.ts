@@ -243,10 +243,12 @@ export class Reconnector implements Uplink {
     const returning = this.#returning;
     [this.#isStopped, this.#current] = [true, undefined];
     this.#tries?.stop();
+    this.#tries = undefined;
     if (this.#outbox.isMoving || (returning && !reason))
       this.#outbox.refuse(expectedError('UNAVAILABLE', why));
     this.#outbox.dropNotifications(why);
-    returning?.link.stopKeeping(expectedError('UNAVAILABLE', why));
+    for (const { comeback } of this.#connections)
+      comeback?.link.stopKeeping(expectedError('UNAVAILABLE', why));
     this.#status.tell('closed', reason);
   }
 }

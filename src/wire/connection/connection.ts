@@ -180,7 +180,7 @@ export class WireConnection implements LinkEvents, Closer, HandleOwner {
     this.#handlers?.responder.answerWaiting(ending?.reason ?? cancelledError());
     if (!this.writer.isOpen) return;
     if (ending?.isDismissal) this.writer.goodbye(ending.reason);
-    this.#link.end(ending?.isDismissal ? ending.reason : undefined);
+    this.writer.end(ending?.isDismissal ? ending.reason : undefined);
     // Messages that waited for the peer to read need not any longer.
     this.#handlers?.responder.proceed();
     this.onBurden();
@@ -194,7 +194,7 @@ export class WireConnection implements LinkEvents, Closer, HandleOwner {
     this.writer.codec.endpoint.report(error);
     if (this.writer.isOpen) {
       this.writer.goodbye(reason);
-      this.#link.end(reason);
+      this.writer.end(reason);
     }
     this.#close(reason);
   }

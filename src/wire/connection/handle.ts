@@ -8,6 +8,7 @@ import type { Broadcast, Member } from '../../core/rooms/local-rooms';
 import { CALL_OPTIONS } from '../calls/caller';
 import type { Endpoint } from '../calls/endpoint';
 import { frameOfBroadcast } from './broadcast';
+import { Holdback } from './holdback';
 import type { Sender } from './sender';
 import type { Writer } from './writer';
 
@@ -34,8 +35,6 @@ export interface HandleOwner {
 /** What a handler knows as `context.connection`. */
 export class ConnectionHandle implements Member {
   readonly id = `${(machine ??= randomText())}-${(++count).toString(36)}`;
-  /** Set until the other machines know of the rooms that it has joined. */
-  joining: Promise<unknown> | undefined = undefined;
   readonly #sender: Sender;
   readonly #writer: Writer;
   readonly #owner: HandleOwner;
@@ -87,9 +86,11 @@ export class ConnectionHandle implements Member {
       const problem = `The connection is in its limit of ${limit} rooms`;
       throw this.#writer.codec.refused(expectedError('OVERLOADED', problem, { limit }), 'rooms');
     }
-    this.#roomBytes += backend.localRooms.join(room, this, data) + (isNew ? room.length : 0);
+    const growth = backend.localRooms.join(room, this, data);
+    this.#roomBytes += growth + (isNew ? room.length : 0);
     (this.#rooms ??= new Set()).add(room);
-    this.#waitFor(backend.localRooms.remote?.opening(room));
+    const opening = backend.localRooms.remote?.opening(room);
+    if (opening) this.#writer.holdbackOr((outflow) => new Holdback(outflow)).until(opening);
     this.#owner.onBurden();
   }
 
@@ -117,14 +118,6 @@ export class ConnectionHandle implements Member {
     const frame = frameOfBroadcast(broadcast, this.#writer);
     if (frame !== undefined && this.#writer.push(frame))
       this.#onPushed(broadcast.id, broadcast.payload);
-  }
-
-  #waitFor(opening: Promise<void> | undefined): void {
-    if (!opening) return;
-    const joining = Promise.all([this.joining, opening]).then(() => {
-      if (this.joining === joining) this.joining = undefined;
-    });
-    this.joining = joining;
   }
 
   #onPushed(id: Id, payload: unknown): void {

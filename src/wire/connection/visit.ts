@@ -54,10 +54,6 @@ export class Visit implements Origin {
     return this.#handle;
   }
 
-  get joining(): Promise<unknown> | undefined {
-    return this.#handle?.joining;
-  }
-
   get heldBytes(): number {
     return this.#handle?.heldBytes ?? 0;
   }

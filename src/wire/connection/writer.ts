@@ -5,13 +5,14 @@ import type { Channel } from '../calls/outgoing-streams';
 import { copyOf, type Frame } from '../framing/framing';
 import { tooMuchUnread } from '../limits';
 import type { Control, IncomingMessage, OutgoingMessage } from '../protocol';
+import type { Holdback, Outflow } from './holdback';
 import type { Link, LinkEvents } from './link';
 
 /** Up to this share of the limit, pushes are taken to be unsent. Asking each socket of a large room is slow. */
 const UNCHECKED_SHARE = 1 / 256;
 
 /** What a writer tells of. */
-type Troubles = Pick<LinkEvents, 'onBurden' | 'cutOff' | 'fail'>;
+type Troubles = Pick<LinkEvents, 'onBurden' | 'onDrain' | 'cutOff' | 'fail'>;
 
 /** Puts frames on a link: answers, items, words about calls, and what this end sends unasked. */
 export class Writer implements BatchOutlet, Channel {
@@ -20,6 +21,7 @@ export class Writer implements BatchOutlet, Channel {
   written = 0;
   readonly #link: Link;
   readonly #troubles: Troubles;
+  #holdback: Holdback | undefined;
   #batchBytes = 0;
   /** No less than what is unsent of the pushes. */
   #pushBytes = 0;
@@ -35,7 +37,7 @@ export class Writer implements BatchOutlet, Channel {
   }
 
   get isBackedUp(): boolean {
-    return this.#link.isBackedUp;
+    return this.#link.isBackedUp || this.#holdback?.isFull === true;
   }
 
   get wrapping(): object {
@@ -47,7 +49,7 @@ export class Writer implements BatchOutlet, Channel {
   }
 
   get heldBytes(): number {
-    return this.#undeliveredBytes + this.#batchBytes;
+    return this.#undeliveredBytes(true) + this.#batchBytes;
   }
 
   get expectsAcks(): boolean {
@@ -55,8 +57,23 @@ export class Writer implements BatchOutlet, Channel {
   }
 
   /** What is kept includes what is unsent. */
-  get #undeliveredBytes(): number {
-    return Math.max(this.#link.unsentBytes, this.#link.keptBytes ?? 0);
+  #undeliveredBytes(countsKept: boolean): number {
+    const { unsentBytes, keptBytes = 0 } = this.#link;
+    return Math.max(unsentBytes, countsKept ? keptBytes : 0) + (this.#holdback?.bytes ?? 0);
+  }
+
+  /** Made at the first need, which most connections never have. */
+  holdbackOr(make: (outflow: Outflow) => Holdback): Holdback {
+    return (this.#holdback ??= make({
+      write: (wrapped) => this.#link.write(wrapped),
+      onDrain: () => this.#troubles.onDrain(),
+    }));
+  }
+
+  /** Hangs up after all that was written. */
+  end(reason: MessageError | undefined): void {
+    this.#holdback?.releaseAll();
+    this.#link.end(reason);
   }
 
   wrap(frame: Frame): Frame {
@@ -65,13 +82,14 @@ export class Writer implements BatchOutlet, Channel {
 
   write(wrapped: Frame): void {
     this.written++;
-    this.#link.write(wrapped);
+    if (this.#holdback?.isHolding) this.#holdback.add(wrapped);
+    else this.#link.write(wrapped);
   }
 
   reply(frame: Frame | undefined): void {
     if (frame === undefined) return;
     try {
-      if (typeof frame === 'string' || !this.#link.writeLent)
+      if (typeof frame === 'string' || !this.#link.writeLent || this.#holdback?.isHolding)
         return this.write(this.wrap(copyOf(frame)));
       this.#link.writeLent(frame);
       this.written++;
@@ -129,8 +147,9 @@ export class Writer implements BatchOutlet, Channel {
     if (!this.isOpen) return false;
     const limit = this.codec.endpoint.limits.maxUnsentBytes;
     // Replies do not count: the peer asked for them, and no more of its messages start while they wait.
+    // While this end does not read, what is kept may have been acknowledged long ago.
     if (this.#pushBytes > limit * UNCHECKED_SHARE)
-      this.#pushBytes = Math.min(this.#pushBytes, this.#undeliveredBytes);
+      this.#pushBytes = Math.min(this.#pushBytes, this.#undeliveredBytes(this.#link.isReading));
     if (this.#pushBytes > limit) {
       this.#troubles.cutOff(tooMuchUnread(limit), 'unread');
       return false;

@@ -2,7 +2,7 @@ import type { Bytes } from '../framing/framing';
 import { isRecord } from '../json';
 import { CONNECTION_LIMITS } from '../limits';
 import type { Peer } from '../protocol';
-import type { ResumeWord, ResumeWords } from '../resume-words';
+import { MOST_WORD_BYTES, type ResumeWord, type ResumeWords } from '../resume-words';
 import type { RpcCodec } from './rpc';
 
 const FAMILY = 'rpc.resume.';
@@ -10,14 +10,11 @@ const FAMILY = 'rpc.resume.';
 /** A server that does not know a return answers it as any ping, and shows it to no hook. */
 const RETURN = 'rpc.ping';
 
-/** No word is longer. */
-const MOST_WORD_BYTES = 256;
-
 const ANY_SOCKET: Peer = { transport: 'ws', remoteAddress: undefined, headers: {}, url: undefined };
 
 const [DOT, R] = [0x2e, 0x72];
 
-/** Both encodings hold a method's name as it is, so most frames need not be parsed twice. */
+/** Looks for the `.r` of `rpc.resume`, which both encodings hold as it is. So few frames are parsed twice. */
 function mayBeWord(frame: Bytes): boolean {
   if (frame.length > MOST_WORD_BYTES) return false;
   for (let at = 1; at < frame.length; at++)
@@ -27,7 +24,9 @@ function mayBeWord(frame: Bytes): boolean {
 
 function wordIn(message: unknown): ResumeWord | undefined {
   if (!isRecord(message)) return undefined;
-  const { token, timeout, received, wantsAck } = isRecord(message.params) ? message.params : {};
+  const { token, timeout, received, wantsAck, next } = isRecord(message.params)
+    ? message.params
+    : {};
   const count = typeof received === 'number' ? received : undefined;
   switch (message.method) {
     case RETURN:
@@ -37,7 +36,12 @@ function wordIn(message: unknown): ResumeWord | undefined {
     case `${FAMILY}offer`:
       return { type: 'offer', token: String(token), timeout: Number(timeout), received: count };
     case `${FAMILY}ack`:
-      return { type: 'ack', received: count ?? NaN, wantsAck: wantsAck === true };
+      return {
+        type: 'ack',
+        received: count ?? NaN,
+        wantsAck: wantsAck === true,
+        next: Number(next),
+      };
     case `${FAMILY}end`:
       return { type: 'end' };
   }

@@ -8,6 +8,7 @@ export class AckSchedule {
   readonly #onDue: () => void;
   #owedFrames = 0;
   #owedBytes = 0;
+  #isOwed = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(onDue: () => void) {
@@ -16,11 +17,17 @@ export class AckSchedule {
 
   add(bytes: number): void {
     this.#owedBytes += bytes;
-    if (++this.#owedFrames >= MOST_FRAMES || this.#owedBytes >= MOST_BYTES) return this.#onDue();
+    if (++this.#owedFrames >= MOST_FRAMES || this.#owedBytes >= MOST_BYTES) this.#onDue();
+    else this.soon();
+  }
+
+  /** One is due within a second, though no frame may have come. */
+  soon(): void {
+    this.#isOwed = true;
     if (this.#timer) return;
     this.#timer = setTimeout(() => {
       this.#timer = undefined;
-      if (this.#owedFrames > 0) this.#onDue();
+      if (this.#isOwed) this.#onDue();
     }, MOST_MILLISECONDS);
     this.#timer.unref?.();
   }
@@ -28,10 +35,10 @@ export class AckSchedule {
   /** The other end has been told the count. */
   settle(): void {
     this.#owedFrames = this.#owedBytes = 0;
+    this.#isOwed = false;
   }
 
   stop(): void {
     clearTimeout(this.#timer);
-    this.#timer = undefined;
   }
 }

@@ -3,7 +3,7 @@ import type { Codec } from '../calls/codec';
 import type { FrameListener, Link, LinkEvents } from '../connection/link';
 import { copyOf, type Bytes, type Frame } from '../framing/framing';
 import { tooMuchUnread, type ConnectionLimits } from '../limits';
-import type { Offer, ResumeWord, ResumeWords } from '../resume-words';
+import type { Ack, Offer, ResumeWord, ResumeWords } from '../resume-words';
 import { AckSchedule } from './ack-schedule';
 import { DEAF } from './deaf';
 import { KeptFrames } from './kept-frames';
@@ -14,20 +14,27 @@ const WEIGHED_BYTES = 4096;
 /** An acknowledgement is asked for each time that this share of a limit has been written. */
 const ASKING_SHARE = 1 / 8;
 
+/** A frame of this size is announced. */
+const LARGE_BYTES = 32 * 1024;
+
 /** The server's or the client's own half of resuming. */
 export interface Keeper {
-  /** What all of a server's connections may hold. */
-  readonly maxTotalBytes?: number;
-  onFirstFrame?(frame: Bytes): void;
-  onInvitation?(): void;
-  onOffer?(offer: Offer): void;
-  onAck(): void;
-  /** Whether a drop after so many written frames is to be taken for the end. */
-  isUnwanted?(written: number): boolean;
+  /** May be told of more than one, until a frame has been counted. */
+  onFirstFrame(frame: Bytes): void;
+  onAck(ack: Ack): void;
   /** The socket is lost, and the link waits for `attach`. */
   onAway(reason: MessageError): void;
   /** It will not resume from now on. This may be told more than once. */
   onKeepingEnd(): void;
+
+  // A client's alone.
+  onInvitation?(): void;
+  onOffer?(offer: Offer): void;
+
+  // A server's alone.
+  readonly maxTotalBytes?: number;
+  /** Whether a drop after so many written frames is to be taken for the end. */
+  isUnwanted?(written: number): boolean;
 }
 
 /**
@@ -52,13 +59,15 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   #frames: FrameListener = DEAF;
   #events: LinkEvents = DEAF;
   #kept: KeptFrames | undefined;
+  /** Present with `#kept`. */
   #acks: AckSchedule | undefined;
+  #wasOffered = false;
   #writtenUnkept = 0;
   #weighed = 0;
   #unasked = 0;
-  /** Since when more than the limit has been sent and not acknowledged. */
-  #overSince: number | undefined;
-  /** The count at which a socket last stalled. */
+  /** Runs while more than the limit has been sent, and none of it is acknowledged. */
+  #overdue: ReturnType<typeof setTimeout> | undefined;
+  /** How many frames had passed, both ways, when a socket last stalled. */
   #stalledAt = -1;
 
   constructor(socket: Link, { protocol, endpoint, peer }: Codec, keeper: Keeper) {
@@ -82,6 +91,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
     if (this.#isClient) this.received = 0;
     this.#kept = new KeptFrames(this.#isClient ? this.#writtenUnkept : 0);
     this.#acks = new AckSchedule(() => this.acknowledge());
+    this.#wasOffered = true;
   }
 
   /** Whether it can go on without a gap, for a peer that has had so many frames. */
@@ -98,7 +108,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
     socket.setReading(this.isReading);
     this.acknowledged = kept.acknowledge(received);
     this.say(greeting);
-    for (const frame of kept.list()) socket.write(frame);
+    for (const frame of kept.list()) this.#send(frame);
     this.#events.onDrain();
   }
 
@@ -107,6 +117,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
     if (this.#socket.isBackedUp && !wantsAck) return;
     this.#acks?.settle();
     this.say({ type: 'ack', received: this.received, wantsAck });
+    this.#showLife();
   }
 
   say(word: ResumeWord): void {
@@ -146,9 +157,13 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
     return this.isAway ? 0 : this.#socket.halfReadBytes;
   }
 
-  /** A client that is away holds its messages back, so that a call which times out meanwhile never runs. */
+  /**
+   * While it is away, a client holds its messages back, so that a call which times out meanwhile never
+   * runs. A server starts no more calls and streams than it has room for.
+   */
   get isBackedUp(): boolean {
-    return this.isAway ? this.#isClient : this.#socket.isBackedUp;
+    if (!this.isAway) return this.#socket.isBackedUp;
+    return this.#isClient || (this.keptBytes ?? 0) > this.#askingBytes;
   }
 
   start(frames: FrameListener, events: LinkEvents): void {
@@ -162,7 +177,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
 
   write(wrapped: Frame): void {
     const kept = this.#kept;
-    if (!this.isAway) this.#socket.write(wrapped);
+    if (!this.isAway) this.#send(wrapped);
     if (!kept) return void this.#writtenUnkept++;
     const before = kept.bytes;
     kept.add(wrapped, this.isAway);
@@ -176,6 +191,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   setReading(isReading: boolean): void {
     this.isReading = isReading;
     if (!this.isAway) this.#socket.setReading(isReading);
+    this.#showLife();
   }
 
   end(reason?: MessageError): void {
@@ -195,8 +211,8 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   }
 
   onFrame(frame: Bytes): void {
-    if (this.received === 0) this.#keeper.onFirstFrame?.(frame);
-    const word = this.#acks || this.#isClient ? this.#words.read(frame) : undefined;
+    if (this.received === 0) this.#keeper.onFirstFrame(frame);
+    const word = this.#wasOffered || this.#isClient ? this.#words.read(frame) : undefined;
     if (word) return this.#heed(word);
     this.#count(frame);
     this.#frames.onFrame(frame);
@@ -212,6 +228,8 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   }
 
   onBurden(): void {
+    // The client's ping waits behind a large message, and it must not take that for silence.
+    if (this.halfReadBytes > 0) this.#acks?.soon();
     this.#events.onBurden();
   }
 
@@ -252,11 +270,22 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
 
   #count({ length }: Bytes): void {
     this.received++;
-    if (this.#kept) this.#acks?.add(length);
+    this.#acks?.add(length);
+  }
+
+  #send(frame: Frame): void {
+    if (frame.length > LARGE_BYTES && this.#kept && !this.#isClient)
+      this.say({ type: 'ack', received: this.received, next: frame.length });
+    this.#socket.write(frame);
+  }
+
+  /** An end that does not read hears no ping, so it speaks unasked. */
+  #showLife(): void {
+    if (!this.isReading && !this.isAway) this.#acks?.soon();
   }
 
   #heed(word: ResumeWord): void {
-    if (word.type === 'offer' && !this.#acks) this.#keeper.onOffer?.(word);
+    if (word.type === 'offer' && !this.#wasOffered) this.#keeper.onOffer?.(word);
     if (word.type === 'end') this.#forget();
     if (word.type !== 'ack') return;
     if (word.wantsAck) this.acknowledge();
@@ -266,40 +295,53 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
       const problem = 'The other side acknowledged a frame that was not sent';
       return this.#events.onBadInput(expectedError('INVALID_PAYLOAD', problem), 'unreadable');
     }
+    if (word.received > this.acknowledged) this.#stopClock();
     this.acknowledged = kept.acknowledge(word.received);
-    this.#keeper.onAck();
+    this.#keeper.onAck(word);
     this.#weigh(kept);
   }
 
-  /** Large replies may pass the limit for a while, as they may on any link, if there is a socket to take them. */
+  /** With a socket, replies may pass the limit as on any link, for as long as the peer makes progress. */
   #weigh(kept: KeptFrames): void {
     if (kept !== this.#kept) return;
     const { maxUnsentBytes, messageTimeout } = this.#limits;
-    const isOver = (this.#weighed = kept.bytes) - this.unsentBytes > maxUnsentBytes;
-    this.#overSince = isOver && this.isReading ? (this.#overSince ?? performance.now()) : undefined;
-    const isOverdue = performance.now() - (this.#overSince ?? Infinity) > messageTimeout;
-    if (isOver && (this.isAway || isOverdue))
-      this.#events.cutOff(tooMuchUnread(maxUnsentBytes), 'unread');
-    else this.#events.onBurden();
+    const cutOff = (): void => this.#events.cutOff(tooMuchUnread(maxUnsentBytes), 'unread');
+    if ((this.#weighed = kept.bytes) - this.unsentBytes > maxUnsentBytes) {
+      if (this.isAway) return cutOff();
+      this.#overdue ??= setTimeout(() => {
+        this.#stopClock();
+        // Its acknowledgements may lie unread.
+        if (this.isReading) cutOff();
+        else this.#weigh(kept);
+      }, messageTimeout);
+    }
+    this.#events.onBurden();
+  }
+
+  #stopClock(): void {
+    clearTimeout(this.#overdue);
+    this.#overdue = undefined;
   }
 
   /** A silent network looks like a slow peer. One that stalls again at the same place is too slow indeed. */
   #forgivesStall(): boolean {
-    const isNew = this.isResumable && this.#stalledAt !== this.received;
-    this.#stalledAt = this.received;
-    return isNew;
+    const before = this.#stalledAt;
+    this.#stalledAt = this.received + this.acknowledged;
+    return this.isResumable && this.#stalledAt !== before;
   }
 
   #detach(): void {
     if (this.isAway) return;
     this.isAway = true;
+    this.#stopClock();
     this.#socket.start(DEAF, DEAF);
     this.#socket.destroy();
   }
 
   #forget(): void {
-    this.#kept = undefined;
     this.#acks?.stop();
+    this.#stopClock();
+    this.#kept = this.#acks = undefined;
     this.#keeper.onKeepingEnd();
   }
 }

@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { FrontController } from '../../core/dispatch/front-controller';
 import { warning } from '../../core/report';
 import { parseAddress, transportOf } from '../address';
+import { MOST_WORD_BYTES } from '../resume-words';
 import { Clients } from './admission/clients';
 import { originCheck } from './admission/origin';
 import { closable, type Closable } from './closable';
@@ -86,7 +87,11 @@ export async function serve(
   const url = parseAddress(address, SCHEMES);
   const clients = new Clients(settingsOf('serve', front, options, SERVE_OPTIONS, transportOf(url)));
   refuseMisfits(url, options);
-  const { resume, protocol, report } = clients.settings;
+  const { resume, protocol, report, limits } = clients.settings;
+  if (resume && limits.maxMessageBytes < MOST_WORD_BYTES)
+    throw new RangeError(
+      `The option resume needs a maxMessageBytes of ${MOST_WORD_BYTES} or more.`,
+    );
   if (resume && typeof protocol !== 'function' && !protocol.resumeWords)
     report(
       warning('Only jsonRpc() and messagePack() can resume, so the option resume does nothing.'),

@@ -44,7 +44,9 @@ export class Desk {
     const older: MessageContext = context;
     context.connection?.join('hall', { name: 'ada' });
     context.rooms.notify(['hall', 'lobby'], Greet, { name: 'ada' });
-    same<{ id: string; data: number }[]>()(await context.rooms.presence<number>('hall'));
+    same<{ id: string; data: number | undefined }[]>()(
+      await context.rooms.presence<number>('hall'),
+    );
     // @ts-expect-error a list of rooms is checked like one room
     context.rooms.notify(['hall'], Greet, { name: 1 });
     // @ts-expect-error a context that a test writes by hand need not have it

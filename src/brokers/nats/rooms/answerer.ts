@@ -8,7 +8,7 @@ import {
   type MessageError,
 } from '../../../core/messages/message-error';
 import { failure, success, type MessageResponse } from '../../../core/messages/response';
-import type { Broadcast, LocalRooms, Move } from '../../../core/rooms/local-rooms';
+import type { Broadcast, LocalRooms, Member, Move } from '../../../core/rooms/local-rooms';
 import { isRecord } from '../../../wire/json';
 import type { Broker } from '../broker';
 import type { Answer } from './question';
@@ -22,10 +22,11 @@ const ENVELOPE_BYTES = 256;
 type Request = Record<string, unknown>;
 
 /** A push to several rooms. It comes once for each of them that has members here, with nothing in between. */
-interface ManifoldPush {
+interface PushToSeveral {
   readonly number: unknown;
   readonly broadcast: Broadcast;
-  readonly reached: Set<string>;
+  readonly excepted: Set<string>;
+  readonly reached: WeakSet<Member>;
 }
 
 /** Does to this machine's members what another machine asks. */
@@ -37,7 +38,7 @@ export class Answerer {
   readonly #calls = new Map<string, AbortController>();
 
   /** The last of each machine. */
-  readonly #pushes = new Map<unknown, ManifoldPush>();
+  readonly #pushes = new Map<unknown, PushToSeveral>();
 
   constructor(broker: Broker, local: LocalRooms, self: string) {
     this.#broker = broker;
@@ -76,15 +77,20 @@ export class Answerer {
     if (verb === 'cancel') this.#calls.get(reply)?.abort();
   }
 
-  #notify(room: string, id: Id, { from, payload, except, push: number }: Request): void {
+  #notify(room: string, id: Id, { from, payload, except, number }: Request): void {
     const excepted = Array.isArray(except) ? (except as string[]) : [];
     if (number === undefined) return this.#local.notify([room], id, payload, excepted);
     let push = this.#pushes.get(from);
     if (push?.number !== number) {
-      push = { number, broadcast: { id, payload, encoded: new Map() }, reached: new Set(excepted) };
+      push = {
+        number,
+        broadcast: { id, payload, encoded: new Map() },
+        excepted: new Set(excepted),
+        reached: new WeakSet(),
+      };
       this.#pushes.set(from, push);
     }
-    this.#local.deliver(room, push.broadcast, push.reached, true);
+    this.#local.deliver(room, push.broadcast, push.excepted, push.reached);
     if (push.broadcast.problem) throw push.broadcast.problem;
   }
 

@@ -11,7 +11,7 @@ const MOST_MISSED_BEATS = 4;
 /** How long the others get to answer a machine that has just come. */
 const WELCOME_MILLISECONDS = 200;
 /** How long the broker gets to say that nobody hears a subject. */
-const PROBE_MILLISECONDS = 500;
+const PROBE_MILLISECONDS = 250;
 
 interface Machine {
   missedBeats: number;

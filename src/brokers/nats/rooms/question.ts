@@ -30,9 +30,8 @@ export class Question {
     this.#check();
   }
 
-  /** The machines that have not answered at all. */
-  silent(): string[] {
-    return [...this.#owed.keys()].filter((machine) => !this.#counted.has(machine));
+  awaited(): string[] {
+    return [...this.#owed.keys()];
   }
 
   hear(machine: string, { count, items }: Answer): void {

@@ -102,8 +102,8 @@ export class SharedRooms implements RemoteRooms {
   }
 
   notify(rooms: readonly string[], id: Id, payload: unknown, except: readonly string[]): void {
-    const push = rooms.length > 1 ? ++this.#pushes : undefined;
-    const request = this.#request({ verb: 'notify', id, payload, except, push });
+    const number = rooms.length > 1 ? ++this.#pushes : undefined;
+    const request = this.#request({ verb: 'notify', id, payload, except, number });
     if (request) for (const room of rooms) this.#broker.tell(this.#subjectOf(room), request);
   }
 
@@ -170,8 +170,8 @@ export class SharedRooms implements RemoteRooms {
     await nextTurn();
     this.#nextRoll = undefined;
     if (!this.#broker.isSendable) return;
-    const known = Promise.all([this.#broker.settle(), this.#gather(undefined, JOIN_MILLISECONDS)]);
-    await finishesWithin(known, JOIN_MILLISECONDS);
+    const rollCall = this.#gather(undefined, JOIN_MILLISECONDS);
+    await finishesWithin(Promise.all([this.#broker.settle(), rollCall]), JOIN_MILLISECONDS);
   }
 
   /** `undefined` while NATS is away. Throws for what could never go. */
@@ -207,7 +207,7 @@ export class SharedRooms implements RemoteRooms {
     machines.callRoll(reply);
     await machines.welcomed;
     question.expect(machines.others());
-    const suspicion = setTimeout(() => machines.probe(question.silent()), SUSPICION_MILLISECONDS);
+    const suspicion = setInterval(() => machines.probe(question.awaited()), SUSPICION_MILLISECONDS);
     const stopListening =
       asking?.signal &&
       onAbort(asking.signal, () => {
@@ -217,7 +217,7 @@ export class SharedRooms implements RemoteRooms {
       });
     const items = await question.answered;
     clearTimeout(timer);
-    clearTimeout(suspicion);
+    clearInterval(suspicion);
     stopListening?.();
     this.#questions.delete(number);
     return items;

@@ -1,7 +1,7 @@
 import { isMessageError } from '../../../core/messages/message-error';
 import type { Parsed } from '../json-text';
 import { concatenated, Cursor } from './format';
-import { newPackr } from './load-msgpackr.cjs';
+import { newPackr } from './load-msgpackr';
 import { notMessagePack, Scan, type Special } from './scan';
 
 const plain = newPackr({ mapsAsObjects: true });

@@ -2,7 +2,7 @@ import { describeCause } from '../../../core/messages/cause';
 import { UnwritableValue } from '../../json';
 import { MOST_DEPTH } from '../../limits';
 import { concatenated, EXTENSIONS, headerOf } from './format';
-import { newPackr } from './load-msgpackr.cjs';
+import { newPackr } from './load-msgpackr';
 
 const packr = newPackr({ mapsAsObjects: true });
 

@@ -1,17 +1,32 @@
 import { isDeepStrictEqual, types } from 'node:util';
 
-/** Deeper parts are compared as they stand, which also ends a cycle. */
-const COPIED_LEVELS = 4;
+/** Deeper parts must be the very same, which also ends a cycle. */
+const COPIED_LEVELS = 8;
 
-function copied(value: unknown, levels: number): unknown {
-  if (typeof value !== 'object' || value === null || levels === 0) return value;
-  const copy = (part: unknown): unknown => copied(part, levels - 1);
+const identities = new WeakMap<object, symbol>();
+
+/** Equal only for one and the same object. */
+function identityOf(value: object): symbol {
+  if (!identities.has(value)) identities.set(value, Symbol());
+  return identities.get(value) as symbol;
+}
+
+function comparable(value: unknown, levels: number): unknown {
+  if (typeof value !== 'object' || value === null || types.isUint8Array(value)) return value;
+  if (levels === 0) return identityOf(value);
+  const copy = (part: unknown): unknown => comparable(part, levels - 1);
   if (Array.isArray(value)) return Array.from(value, copy);
-  if (types.isMap(value)) return new Map([...value].map(([key, part]) => [key, copy(part)]));
-  if (types.isSet(value)) return new Set(value);
-  // An instance of a class may hold what a copy would lose.
-  if (Object.getPrototypeOf(Object.getPrototypeOf(value) ?? value) !== null) return value;
-  return Object.fromEntries(Object.entries(value).map(([name, part]) => [name, copy(part)]));
+  if (types.isMap(value)) return new Map([...value].map(([key, part]) => [copy(key), copy(part)]));
+  if (types.isSet(value)) return new Set([...value].map(copy));
+  const isPlain = Object.getPrototypeOf(Object.getPrototypeOf(value) ?? value) === null;
+  if (isPlain)
+    return Object.fromEntries(Object.entries(value).map(([name, part]) => [name, copy(part)]));
+  // Two users may differ in private fields alone, which no comparison sees.
+  try {
+    return [value.constructor, copy((value as { toJSON(): unknown }).toJSON())];
+  } catch {
+    return identityOf(value);
+  }
 }
 
 /** What `authenticate` returned for a connection, safe from what handlers then do to the session. */
@@ -19,7 +34,7 @@ export class SignIn {
   readonly #fields: Record<string, unknown>;
 
   constructor(fields: object = {}) {
-    this.#fields = copied(fields, COPIED_LEVELS) as Record<string, unknown>;
+    this.#fields = comparable(fields, COPIED_LEVELS) as Record<string, unknown>;
   }
 
   /** The name of a field in which the two differ, if there is one. */

@@ -120,7 +120,7 @@ export class Stay implements Keeper, Owner {
   #isSameUser({ fields }: Place): boolean {
     const name = this.#signIn.differenceFrom(new SignIn(fields));
     if (name === undefined) return true;
-    const remedy = 'If it is the same user, return only fields that stay the same';
+    const remedy = 'If it is the same user, return plain data that stays the same';
     this.#codec.endpoint.warn(
       'resume',
       () => `A client was not resumed, since authenticate gave another ${show(name)}. ${remedy}.`,

@@ -1,4 +1,9 @@
-import { STATUS_CODES, type IncomingMessage, type Server } from 'node:http';
+import {
+  STATUS_CODES,
+  type IncomingHttpHeaders,
+  type IncomingMessage,
+  type Server,
+} from 'node:http';
 import type { Socket } from 'node:net';
 import type { TlsOptions } from 'node:tls';
 import { WebSocketServer } from 'ws';
@@ -19,6 +24,8 @@ import { attachTo, listenOnOwn, ownServer } from './web-server';
 /** How long a client that has said that it is back gets for its first frame. */
 const RETURN_MILLISECONDS = 5000;
 
+const OFFERS = 'sec-websocket-protocol';
+
 interface WebSocketOptions {
   server?: Server | undefined;
   tls?: TlsOptions | undefined;
@@ -38,11 +45,20 @@ function refuse(socket: Socket, place: Place, refused: Refusal): void {
 }
 
 function offersOf({ headers }: IncomingMessage): string[] {
-  return headers['sec-websocket-protocol']?.split(',').map((name) => name.trim()) ?? [];
+  return headers[OFFERS]?.split(',').map((name) => name.trim()) ?? [];
 }
 
 function isUsers(subprotocol: string): boolean {
   return subprotocol !== WHY_REFUSED && subprotocol !== RETURNING;
+}
+
+/** Without our own subprotocols, since `authenticate` may look for a token among them. */
+function usersHeaders({ headers }: IncomingMessage): IncomingHttpHeaders {
+  const { [OFFERS]: offers, ...others } = headers;
+  const all = offers?.split(',') ?? [];
+  const users = all.filter((name) => isUsers(name.trim()));
+  if (users.length === all.length) return headers;
+  return users.length > 0 ? { ...others, [OFFERS]: users.join(',') } : others;
 }
 
 function ignore(): void {}
@@ -70,7 +86,7 @@ function webSocketTransport(
     // From the upgrade on, Node no longer listens for a socket's errors, and a reset is routine.
     const place = clients.placeFor(
       socket.on('error', ignore),
-      peerOf('ws', socket, request.headers, targetOf(request)),
+      peerOf('ws', socket, usersHeaders(request), targetOf(request)),
     );
     socket.on('close', () => place.leave());
     return place;

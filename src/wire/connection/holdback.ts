@@ -1,0 +1,65 @@
+import type { Frame } from '../framing/framing';
+
+/** Past this, the connection starts no more calls and streams until it has let go. */
+const FULL_BYTES = 256 * 1024;
+
+interface Lot {
+  readonly frames: Frame[];
+  isDue: boolean;
+}
+
+export interface Outflow {
+  write(wrapped: Frame): void;
+  /** Some frames have gone. */
+  onDrain(): void;
+}
+
+/**
+ * Keeps what a connection writes after a join, until the other machines know of the member. So a client
+ * that is told that it has joined misses no push. All frames wait, so that none overtakes the answer.
+ */
+export class Holdback {
+  bytes = 0;
+  readonly #outflow: Outflow;
+  readonly #lots: Lot[] = [];
+
+  constructor(outflow: Outflow) {
+    this.#outflow = outflow;
+  }
+
+  get isHolding(): boolean {
+    return this.#lots.length > 0;
+  }
+
+  get isFull(): boolean {
+    return this.bytes > FULL_BYTES;
+  }
+
+  /** The frames from now on wait for this too. Earlier ones do not, so a stream of joins starves none. */
+  until(known: Promise<void>): void {
+    const lot: Lot = { frames: [], isDue: false };
+    this.#lots.push(lot);
+    void known.then(() => {
+      lot.isDue = true;
+      while (this.#lots[0]?.isDue) this.#releaseFirst();
+      this.#outflow.onDrain();
+    });
+  }
+
+  add(wrapped: Frame): void {
+    this.#lots.at(-1)?.frames.push(wrapped);
+    this.bytes += wrapped.length;
+  }
+
+  /** The connection is about to hang up. */
+  releaseAll(): void {
+    while (this.isHolding) this.#releaseFirst();
+  }
+
+  #releaseFirst(): void {
+    for (const frame of this.#lots.shift()?.frames ?? []) {
+      this.bytes -= frame.length;
+      this.#outflow.write(frame);
+    }
+  }
+}
