@@ -1,5 +1,5 @@
 // Acknowledgements are few, since a large room's would otherwise cost as much as its pushes.
-const MOST_FRAMES = 128;
+const MOST_FRAMES = 256;
 const MOST_BYTES = 32 * 1024;
 const MOST_MILLISECONDS = 1000;
 
