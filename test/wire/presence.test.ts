@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { Connected } from 'pigeonhole';
 import { shareRooms } from 'pigeonhole/nats';
 import { controllerOf } from '../support/controllers';
-import { codeOf, defer } from '../support/front';
+import { defer } from '../support/front';
 import { describeNats, startBroker } from '../support/nats';
 import { temporaryFolder } from '../support/project';
 import { relayTo } from '../support/relay';
@@ -198,11 +198,17 @@ describeNats('across machines', () => {
     ]);
   });
 
-  test('a join is answered though the broker has frozen', async () => {
+  test('a join is answered though the broker has frozen, and a ping gets a sign of life meanwhile', async () => {
     const relay = await relayTo((await brokerAt()).servers);
-    const { client } = await (await machine({ servers: relay.url })).guest();
+    const { url } = await machine({ servers: relay.url });
+    const peer = await rawPeer(url);
     relay.silence();
-    expect(codeOf(await client.dispatch('sit', 'table', { timeout: 5000 }))).toBe('OK');
+    peer.send(request(1, 'rpc.dispatch', { id: 'sit', payload: 'table' }));
+    peer.send(request(2, 'rpc.ping'));
+    expect([await peer.next(), await peer.next()]).toMatchObject([
+      { method: 'rpc.pong' },
+      { id: 1, result: null },
+    ]);
     relay.cut();
   });
 

@@ -84,11 +84,12 @@ async function run(way, protocol, steps, plans, isSettledFirst) {
     const [sentUp, sentDown, outcomes] = [[], [], []];
     for (const [number, { kind, padding, pauses }] of steps.entries()) {
       const payload = { number, padding: 'x'.repeat(padding) };
-      const connection = connections.at(-1);
+      // On TCP, a socket whose return is lost in silence passes for a new client after a second.
+      const connection = isSettledFirst ? connections[0] : connections.at(-1);
       if (['call', 'notify', 'stream'].includes(kind)) {
         const isRefused = kind === 'notify' && !client.notify('one', payload);
         if (!isRefused) (sentUp[handledDown.length - 1] ??= []).push(number);
-      } else if (connection) (sentDown[connections.length - 1] ??= []).push(number);
+      } else if (connection) (sentDown[connections.indexOf(connection)] ??= []).push(number);
       else continue;
       const from = kind === 'call' || kind === 'stream' ? client : connection;
       if (kind === 'push') connection.notify('one', payload);
@@ -148,7 +149,7 @@ describe.each([
     let resumes = 0;
     const holds = async (steps, plans) => {
       const result = await run(way, protocol, steps, plans, true);
-      expect([result.told.lastIndexOf(false), result.handledUp.size]).toEqual([0, 1]);
+      expect(result.told.lastIndexOf(false)).toBe(0);
       expectWhole(result);
       resumes += result.told.length - 1;
     };

@@ -294,6 +294,16 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
     expect([notes.length, left, ada.resumes]).toEqual([81, [], [false]]);
   });
 
+  test('acknowledgements are read though many calls wait ahead of them', async () => {
+    const { url } = await hall(way, { ordered: true, maxTotalBytes: 32_000_000 });
+    const ada = await visitor(url);
+    const calls = [...Array(200)].map(() => ada.client.dispatch('large', 'x'.repeat(16_000)));
+    expect([new Set((await Promise.all(calls)).map(codeOf)), ada.resumes]).toEqual([
+      new Set(['OK']),
+      [false],
+    ]);
+  });
+
   test('calls that wait do not fill what is kept while their client is away', async () => {
     const { url, notes, held } = await hall(way, { ordered: true, maxUnsentBytes: 2_000_000 });
     const ada = await visitor(url);
@@ -389,6 +399,16 @@ describe('the frames, as a client of your own writes them', () => {
     expect([await countOn(ada), left]).toEqual([2, []]);
   });
 
+  test('a return that is cut short opens no connection', async () => {
+    const { url, connections } = await hall('tcp');
+    for (const start of ['', word('rpc.ping', { token: 'T', received: 0 }).slice(0, 55)]) {
+      const { socket, closed } = await rawPeer(url, { isRaw: true });
+      socket.end(start).resume();
+      await closed;
+    }
+    expect(connections).toEqual([]);
+  });
+
   test('a client that acknowledges what was never sent is put out', async () => {
     const peer = await ask((await hall('tcp')).url);
     peer.send(ack(5));
@@ -414,12 +434,17 @@ class Secretive {
   name() {
     return this.#name;
   }
+  toJSON() {
+    return { role: this.role };
+  }
 }
 const shared = new Secretive('ada');
+const circle: any[] = [...Array(150).keys()].map((id) => ({ id }));
+for (const each of circle) each.friends = circle;
 
 test.each([
   ['equal data', true, () => ({ at: new Date(1), id: Buffer.of(1), roles: new Set([{ a: [1] }]) })],
-  ['an equal URL', true, () => new URL('a:b')],
+  ['the same object, changed', true, (turn) => Object.assign(circle[0], { score: turn })],
   ['the same instance', true, () => shared],
   ['a private field', false, (turn) => new Secretive(turn)],
   ['another date', false, (turn) => new Date(turn)],

@@ -181,7 +181,8 @@ export class Comeback implements Keeper, Pulse, Returning {
   get patience(): number {
     const isComing = this.#socket.isPage && this.#large?.after === this.link.received;
     const transfer = isComing ? (this.#large?.bytes ?? 0) / BYTES_A_MILLISECOND : 0;
-    return MOST_SILENT_INTERVALS * 2 ** this.#silences + transfer / Number(this.#pingInterval);
+    const allowance = Math.min(transfer, this.#offer.timeout / 2);
+    return MOST_SILENT_INTERVALS * 2 ** this.#silences + allowance / Number(this.#pingInterval);
   }
 
   ping(): void {

@@ -90,7 +90,10 @@ export class ConnectionHandle implements Member {
     this.#roomBytes += growth + (isNew ? room.length : 0);
     (this.#rooms ??= new Set()).add(room);
     const opening = backend.localRooms.remote?.opening(room);
-    if (opening) this.#writer.holdbackOr((outflow) => new Holdback(outflow)).until(opening);
+    if (opening)
+      this.#writer
+        .holdbackOr((outflow) => new Holdback(outflow, limits.maxUnsentBytes / 2))
+        .until(opening);
     this.#owner.onBurden();
   }
 

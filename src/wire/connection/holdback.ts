@@ -4,6 +4,7 @@ import type { Frame } from '../framing/framing';
 const FULL_BYTES = 256 * 1024;
 
 interface Lot {
+  readonly known: Promise<void>;
   readonly frames: Frame[];
   isDue: boolean;
 }
@@ -21,9 +22,12 @@ export interface Outflow {
 export class Holdback {
   bytes = 0;
   readonly #outflow: Outflow;
+  readonly #mostBytes: number;
   readonly #lots: Lot[] = [];
 
-  constructor(outflow: Outflow) {
+  /** Past `mostBytes` it lets go early, since a reader that keeps up must not be cut off for its sake. */
+  constructor(outflow: Outflow, mostBytes: number) {
+    this.#mostBytes = mostBytes;
     this.#outflow = outflow;
   }
 
@@ -37,7 +41,8 @@ export class Holdback {
 
   /** The frames from now on wait for this too. Earlier ones do not, so a stream of joins starves none. */
   until(known: Promise<void>): void {
-    const lot: Lot = { frames: [], isDue: false };
+    if (this.#lots.at(-1)?.known === known) return;
+    const lot: Lot = { known, frames: [], isDue: false };
     this.#lots.push(lot);
     void known.then(() => {
       lot.isDue = true;
@@ -49,9 +54,9 @@ export class Holdback {
   add(wrapped: Frame): void {
     this.#lots.at(-1)?.frames.push(wrapped);
     this.bytes += wrapped.length;
+    if (this.bytes > this.#mostBytes) this.releaseAll();
   }
 
-  /** The connection is about to hang up. */
   releaseAll(): void {
     while (this.isHolding) this.#releaseFirst();
   }

@@ -17,6 +17,8 @@ export interface Link {
   readonly unsentBytes: number;
   /** What it keeps until the other end has acknowledged it. `undefined` unless it would outlast its socket. */
   readonly keptBytes?: number | undefined;
+  /** Whether it keeps so much that it must read on, for the acknowledgements. */
+  readonly expectsAcks?: boolean;
   readonly halfReadBytes: number;
   /** Whether the other end has so much to read that it should be given no more. */
   readonly isBackedUp: boolean;

@@ -10,20 +10,20 @@ const MOST_WAITING_BYTES = 256 * 1024;
 type Waiting = Pick<Responder, 'waitingBytes' | 'hasStreams'>;
 type Calls = Pick<Answers, 'areAwaited'>;
 
-/** More may wait while an answer, an item or a credit can be on its way. */
+/** More may wait while an answer, an item, a credit or an acknowledgement can be on its way. */
 function mostWhileExpecting({ codec }: Writer): number {
   return Math.max(codec.endpoint.limits.maxUnsentBytes, MOST_WAITING_BYTES);
 }
 
 export function mayRead(writer: Writer, responder: Waiting, answers: Calls): boolean {
-  const isExpecting = answers.areAwaited || responder.hasStreams;
+  const isExpecting = answers.areAwaited || responder.hasStreams || writer.expectsAcks;
   const most = isExpecting ? mostWhileExpecting(writer) : MOST_WAITING_BYTES;
   // A client reads on though its server does not, or each could wait for the other.
   const isBehind =
     writer.isBackedUp &&
     writer.isOpen &&
     !writer.codec.peer.isServer &&
-    (!(isExpecting || writer.expectsAcks) || writer.unsentBytes > most);
+    (!isExpecting || writer.unsentBytes > most);
   return responder.waitingBytes <= most && !isBehind;
 }
 

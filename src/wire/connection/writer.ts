@@ -53,7 +53,7 @@ export class Writer implements BatchOutlet, Channel {
   }
 
   get expectsAcks(): boolean {
-    return this.#link.keptBytes !== undefined;
+    return this.#link.expectsAcks === true;
   }
 
   /** What is kept includes what is unsent. */
@@ -113,6 +113,12 @@ export class Writer implements BatchOutlet, Channel {
 
   vouchForStream(): void {
     this.control({ type: 'pong' });
+  }
+
+  /** A peer that pings must not take a holdback for silence. */
+  showLife(): void {
+    const pong = this.#holdback?.isHolding && this.codec.control({ type: 'pong' });
+    if (pong && !this.#link.isBackedUp) this.#link.write(this.wrap(pong));
   }
 
   /** Writes nothing if the protocol has no such word. */

@@ -153,6 +153,10 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
     return this.#kept?.bytes;
   }
 
+  get expectsAcks(): boolean {
+    return (this.keptBytes ?? 0) > this.#askingBytes;
+  }
+
   get halfReadBytes(): number {
     return this.isAway ? 0 : this.#socket.halfReadBytes;
   }
@@ -163,7 +167,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
    */
   get isBackedUp(): boolean {
     if (!this.isAway) return this.#socket.isBackedUp;
-    return this.#isClient || (this.keptBytes ?? 0) > this.#askingBytes;
+    return this.#isClient || this.expectsAcks;
   }
 
   start(frames: FrameListener, events: LinkEvents): void {
@@ -189,6 +193,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   }
 
   setReading(isReading: boolean): void {
+    if (isReading && !this.isReading) this.#overdue?.refresh?.();
     this.isReading = isReading;
     if (!this.isAway) this.#socket.setReading(isReading);
     this.#showLife();

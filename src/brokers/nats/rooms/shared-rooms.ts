@@ -85,10 +85,9 @@ export class SharedRooms implements RemoteRooms {
     if (connection.isClosed() || connection.isDraining()) return;
     const receive = (message: Msg): void => this.#answerer.receive(room, message);
     this.#rooms.set(room, this.#broker.subscribe(this.#subjectOf(room), receive));
-    const opening = (this.#nextRoll ??= this.#confirmOpenings()).then(() => {
-      if (this.#openings.get(room) === opening) this.#openings.delete(room);
-    });
+    const opening = (this.#nextRoll ??= this.#confirmOpenings());
     this.#openings.set(room, opening);
+    void opening.then(() => this.#openings.get(room) === opening && this.#openings.delete(room));
   }
 
   opening(room: string): Promise<void> | undefined {

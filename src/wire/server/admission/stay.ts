@@ -118,7 +118,7 @@ export class Stay implements Keeper, Owner {
   }
 
   #isSameUser({ fields }: Place): boolean {
-    const name = this.#signIn.differenceFrom(new SignIn(fields));
+    const name = this.#signIn.differenceFrom(fields);
     if (name === undefined) return true;
     const remedy = 'If it is the same user, return plain data that stays the same';
     this.#codec.endpoint.warn(
