@@ -43,7 +43,7 @@ export interface IncomingMessage<ReplyTo = unknown> {
 /** @internal A symbol, so that a protocol which writes all of a message does not write this. */
 export const CAN_MOVE = Symbol('can move');
 
-/** @internal What a client says of itself with each message. One that resumes moves too. */
+/** What a client says of itself with each message. One that resumes moves too. */
 export type Mark = 'moves' | 'resumes';
 
 /** @internal A word that says that its sender can move, before any message has. */

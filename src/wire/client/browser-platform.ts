@@ -3,7 +3,7 @@ import type { Equipment, Platform } from './client';
 import type { ConnectOptions } from './options';
 import { postByFetch } from './poster';
 
-/** @internal Throws for options that no browser can follow. */
+/** Throws for options that no browser can follow. */
 export function browserPlatform({ tls }: ConnectOptions, equipment: Equipment): Platform {
   if (tls) throw new TypeError('A browser chooses its own certificates: leave out the option tls.');
   const dials = { ws: dialBrowserWebSocket, wss: dialBrowserWebSocket };

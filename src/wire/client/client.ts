@@ -42,13 +42,13 @@ function listenersResponses(response: MessageResponse): MessageResponse[] {
   return Array.isArray(response.value) ? response.value.map(responseFromJson) : [unreadableReply()];
 }
 
-/** @internal What a client needs more of if it has a `front`. */
+/** What a client needs more of if it has a `front`. */
 export interface Equipment {
   readonly defaultProtocol: () => Protocol;
   readonly makeHandlers?: MakeHandlers;
 }
 
-/** @internal The ways to a server that a platform has. */
+/** The ways to a server that a platform has. */
 export interface Platform extends Equipment {
   readonly dials: Record<string, Dial>;
   readonly http: Poster;
@@ -121,7 +121,6 @@ function clientOver(uplink: Uplink, endpoint: Endpoint, status: Status, pushes: 
   };
 }
 
-/** @internal */
 export async function connectWith(
   { dials, http, defaultProtocol, makeHandlers }: Platform,
   address: Address,

@@ -51,7 +51,7 @@ export interface ConnectOptions extends CallDefaults {
   child?: { stdin: object | null; stdout: object | null } | undefined;
 }
 
-/** @internal The options, with the defaults that every part needs. */
+/** The options, with the defaults that every part needs. */
 export interface ClientOptions extends ConnectOptions {
   protocol: ProtocolOption;
   maxMessageBytes: number;
