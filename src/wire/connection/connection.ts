@@ -58,6 +58,7 @@ export class WireConnection implements LinkEvents, Closer, HandleOwner {
       responder: this.#handlers?.responder,
       answers,
       goingAway: this.#handlers?.goingAway,
+      link,
       events: this,
       onGoingAway: owner.onGoingAway,
     });

@@ -12,7 +12,7 @@ import { CAN_MOVE, type Control, type IncomingMessage } from '../protocol';
 import type { Answers } from './answers';
 import type { GoingAway } from './going-away';
 import type { Lifecycle } from './lifecycle';
-import type { FrameListener, LinkEvents } from './link';
+import type { FrameListener, Link, LinkEvents } from './link';
 import type { Writer } from './writer';
 
 /** The parts that a connection's frames are for. */
@@ -22,6 +22,7 @@ export interface Destinations {
   readonly responder: Pick<Responder, 'accept' | 'refuse' | 'heed'> | undefined;
   readonly answers: Pick<Answers, 'onAnswer' | 'heed' | 'endStreams'>;
   readonly goingAway: Pick<GoingAway, 'onMover' | 'onAcknowledged'> | undefined;
+  readonly link: Pick<Link, 'stepAside'>;
   readonly events: Pick<LinkEvents, 'onBadInput'>;
   /** On a client: the server runs no call after so many frames. */
   readonly onGoingAway: ((framesTaken: number) => void) | undefined;
@@ -37,6 +38,7 @@ export class Receiver implements FrameListener, Recipient {
   wasToldToMove = false;
   readonly #writer: Writer;
   readonly #to: Destinations;
+  #hasAnswer = false;
 
   constructor(writer: Writer, to: Destinations) {
     this.#writer = writer;
@@ -105,6 +107,8 @@ export class Receiver implements FrameListener, Recipient {
   }
 
   onAnswer(callId: number, response: MessageResponse): void {
+    if (!this.#hasAnswer) this.#to.link.stepAside?.();
+    this.#hasAnswer = true;
     this.#to.answers.onAnswer(callId, response);
   }
 

@@ -58,10 +58,10 @@ const JSON_WRITER: Omit<RpcCodec, 'parse'> = {
 /** JSON-RPC where the transport keeps messages apart, which is all that a page without controllers needs. */
 export function jsonRpcMessages(
   options: RpcOptions = {},
-  parse: RpcCodec['parse'] = parsePlainly,
+  reader: Pick<RpcCodec, 'parse' | 'asksToResume'> = { parse: parsePlainly },
 ): Protocol<RequestId> {
   return {
-    ...rpcProtocol('jsonRpc', { ...JSON_WRITER, parse }, options),
+    ...rpcProtocol('jsonRpc', { ...JSON_WRITER, ...reader }, options),
     contentType: 'application/json',
     batch: (replies) => `[${replies.join(',')}]`,
     mangled: lostInJson,

@@ -4,6 +4,7 @@ import { JSON_LINES, type Bytes } from '../framing/framing';
 import { isRecord } from '../json';
 import { tooLarge } from '../limits';
 import type { Peer, Protocol } from '../protocol';
+import { MARKS } from './json-marks';
 import { jsonRpcMessages } from './json-rpc-messages';
 import { parseJson, type Parsed } from './json-text';
 import type { RpcOptions } from './rpc';
@@ -39,6 +40,10 @@ function parseWithExactIds(frame: Bytes, peer: Peer): Parsed {
   return parsed;
 }
 
+function asksToResume(frame: Bytes): boolean {
+  return String.fromCharCode(...frame.subarray(-MARKS.resumes.length)) === MARKS.resumes;
+}
+
 /** The `id` of a text too large to read, if it comes early as ours do, so that its call can end. */
 const HEAD =
   /^\s*\{\s*(?:"jsonrpc"\s*:\s*"2\.0"\s*,\s*)?"id"\s*:\s*(?:(\d{1,40})|"([\w-]*)")\s*,(\s*"(?:result|error)")?/;
@@ -52,7 +57,7 @@ const ITEM_HEAD = /^\s*\{"jsonrpc":"2\.0","method":"rpc\.item","params":\{"id":(
  */
 export function jsonRpc(options: RpcOptions = {}): Protocol<RequestId> {
   return {
-    ...jsonRpcMessages(options, parseWithExactIds),
+    ...jsonRpcMessages(options, { parse: parseWithExactIds, asksToResume }),
     framingFor: ({ transport }) => (transport === 'stdio' ? linesOrHeaders() : JSON_LINES),
     // A space ahead of the next line changes no JSON text.
     filler: ' ',

@@ -30,7 +30,7 @@ export type Parsed =
       value: unknown;
       error?: undefined;
       canMove?: boolean;
-      canResume?: boolean;
+
       isRounded?: boolean;
     }
   /** `replyTo` names the request that could not be read, and `callId` the answer. */
@@ -72,7 +72,6 @@ export function parseJson(frame: Uint8Array, peer: Peer, isExact = false): Parse
   const text = textOf(frame, peer);
   if (typeof text !== 'string') return { error: text };
   const canMove = text.endsWith(MARKS.moves);
-  const canResume = canMove && text.endsWith(MARKS.resumes);
   // Trimming takes a byte-order mark too. Our own client's messages are spared it, and the search below.
   const json = canMove && text[0] === '{' ? text : text.trim();
   if (json === '' && (peer.transport === 'tcp' || peer.transport === 'stdio')) return undefined;
@@ -82,7 +81,7 @@ export function parseJson(frame: Uint8Array, peer: Peer, isExact = false): Parse
     const quoted = isTrusted ? json : withIntegersQuoted(json, isExact ? () => true : isChanged);
     const isRounded = quoted.length !== json.length;
     if (isRounded && isExact) return { value: JSON.parse(quoted), canMove, isRounded: false };
-    return { value, canMove, canResume, isRounded };
+    return { value, canMove, isRounded };
   } catch {
     return { error: expectedError('INVALID_PAYLOAD', 'The message is not valid JSON') };
   }

@@ -50,22 +50,23 @@ function wordIn(message: unknown): ResumeWord | undefined {
 
 /** The words about resuming, as notifications of JSON-RPC. */
 export function rpcResumeWords(codec: RpcCodec): ResumeWords {
-  const parse = (frame: Bytes): { value?: unknown; canResume?: boolean } => {
+  const parse = (frame: Bytes): unknown => {
     const parsed = codec.parse(frame, ANY_SOCKET, CONNECTION_LIMITS);
-    return parsed && !parsed.error ? parsed : {};
+    return parsed && !parsed.error ? parsed.value : undefined;
   };
   return {
     write: ({ type, ...params }) =>
       codec.request(undefined, type === 'return' ? RETURN : FAMILY + type, params),
     read(frame) {
-      const word = mayBeWord(frame) ? wordIn(parse(frame).value) : undefined;
+      const word = mayBeWord(frame) ? wordIn(parse(frame)) : undefined;
       return word?.type === 'return' ? undefined : word;
     },
     readFirst(frame) {
-      const { value, canResume } = parse(frame);
+      const value = parse(frame);
       if (value === undefined) return 'unreadable';
       const word = wordIn(value);
-      return word?.type === 'return' ? word : canResume ? 'asks' : undefined;
+      if (word?.type === 'return') return word;
+      return codec.asksToResume?.(frame, value) ? 'asks' : undefined;
     },
     invitation: codec.invitation,
   };

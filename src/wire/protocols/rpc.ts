@@ -33,6 +33,8 @@ export interface RpcCodec {
   request(id: RequestId | undefined, method: string, params: unknown, mark?: Mark): Frame;
   /** Whether a payload is written as an object or an array. Throws if it cannot be written at all. */
   isStructured(payload: unknown): boolean;
+  /** Whether a frame, which holds this value, has the mark `resumes`. */
+  asksToResume?(frame: Bytes, value: unknown): boolean;
   invitation?: string;
 }
 

@@ -135,6 +135,10 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
     if (wasKept && this.isAway) this.#events.onClosed(reason);
   }
 
+  stepAside(): void {
+    if (this.#isClient && !this.#wasOffered) this.#socket.start(this.#frames, this.#events);
+  }
+
   // As a link.
 
   get wrapping(): object {

@@ -29,10 +29,8 @@ const AFTER_LENGTH: Framing = {
 const CODEC: RpcCodec = {
   parse(frame, _, { maxDepth }) {
     const parsed = parseMessagePack(frame, maxDepth);
-    if (parsed && !parsed.error && isRecord(parsed.value)) {
+    if (parsed && !parsed.error && isRecord(parsed.value))
       parsed.canMove = parsed.value.moves === true;
-      parsed.canResume = parsed.value.resumes === true;
-    }
     return parsed;
   },
   reply(id, member, value) {
@@ -45,6 +43,7 @@ const CODEC: RpcCodec = {
     return toMessagePack({ jsonrpc: '2.0', id, method, params, moves: mark && true, resumes });
   },
   isStructured,
+  asksToResume: (_, value) => isRecord(value) && value.resumes === true,
 };
 
 /**
