@@ -36,6 +36,7 @@ const LONG = [
   'keyed/faults',
   'keyed/jobs',
   'keyed/outages',
+  'keyed/wire',
   'keyed/stored',
   'keyed/turns',
   'loading/plugins',

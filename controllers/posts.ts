@@ -24,8 +24,9 @@ export class Posts {
   @Validate(noShouting)
   @Before(tidySpaces)
   async create({ text }: Written, context: Context): Promise<Post> {
-    context.state.records = context.dispatcher;
-    const publication = await posting.run({ author: userOf(context) as string, text }, context);
+    // The run is given no signal: a post that has begun goes on to every timeline, though its author leaves.
+    const state = { records: context.dispatcher };
+    const publication = await posting.run({ author: userOf(context) as string, text }, { state });
     await context.dispatcher.publish(Posted, publication);
     return publication.post;
   }

@@ -26,7 +26,7 @@ function escapeMarkup(draft: Draft): Draft {
   return { ...draft, text: draft.text.replace(/[&<>"']/g, (markup) => ENTITIES[markup] ?? '') };
 }
 
-/** The handler that runs the pipeline leaves its dispatcher in the state that they share. */
+/** The handler that runs the pipeline puts its dispatcher in the run's state. */
 function records({ state }: StageContext): Dispatcher {
   return state.records as Dispatcher;
 }

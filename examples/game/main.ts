@@ -18,7 +18,8 @@ async function main(): Promise<void> {
   const rooms = NATS_URL
     ? await shareRooms(front, { servers: NATS_URL, prefix: 'game' })
     : undefined;
-  await front.jobs.work();
+  // The timers that a server had taken when it died go to another after this long.
+  await front.jobs.work({ ackWait: 5000 });
   const address = `ws://127.0.0.1:${process.env.PORT ?? 4000}/*`;
   const server = await serve(front, address, { authenticate: identify, resume: 30_000 });
   console.log(`The tables are on ${server.url}`);

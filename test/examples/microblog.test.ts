@@ -4,6 +4,7 @@ import { posting } from '../../controllers/blog/posting';
 import { brief } from '../support/echo-app';
 import { collect, numbersTo } from '../support/nats';
 import { jsonLines, node, ROOT } from '../support/project';
+import { until } from '../support/waiting';
 import { connected } from '../support/wire';
 import { startExample, storeFile } from './running';
 
@@ -71,6 +72,25 @@ describe('over WebSocket', () => {
     const exported = await collect(ada.stream('posts.export'));
     expect(exported.map((response) => response.unwrap().html)).toEqual(texts);
     expect((await collect(stranger.stream('posts.export'))).map(brief)).toEqual(['SIGNED_OUT']);
+  });
+
+  test('a post reaches every timeline though its call is cancelled', async () => {
+    const visit = await startBlog();
+    const [ada, bob] = [await visit('ada'), await visit('bob')];
+    await bob.dispatch(102, { user: 'ada' });
+    const numbersOf = async (payload) =>
+      (await bob.dispatch('timeline.read', payload))
+        .unwrap()
+        .map(({ number }) => number)
+        .sort();
+    for (const milliseconds of numbersTo(9)) {
+      const signal = AbortSignal.timeout(milliseconds + 1);
+      await ada.dispatch('posts.create', { text: 'Hello #pigeons' }, { signal });
+    }
+    const { number: last } = (await ada.dispatch('posts.create', { text: '#pigeons' })).unwrap();
+    await until(async () => (await numbersOf({})).length === last);
+    for (const of of ['@ada', '#pigeons'])
+      expect(await numbersOf({ of })).toEqual(await numbersOf({}));
   });
 
   test('two servers on one store agree on accounts, followers and posts', async () => {

@@ -220,6 +220,51 @@ describeOn(SQL, (kind) => {
     expect(await states()).toEqual({});
   });
 
+  test('a payload that is the key itself is to blame for a bad one', async () => {
+    @MessageType({ scope: 'keyed', name: 'door', key: (id: string) => id })
+    class Door {
+      @Stored knocks = 0;
+      @MessageId('knock') knock() {}
+    }
+    const { front, errors } = await (await keyedStore(kind)).open([Door]);
+    for (const payload of [undefined, 1.5, {}]) {
+      const { error }: any = await front.dispatch('knock', payload);
+      expect([error.code, error.data.issues[0].path]).toEqual(['INVALID_PAYLOAD', []]);
+    }
+    expect(errors).toEqual([]);
+  });
+
+  test('an object with no prototype keeps none, so any name is safe in it', async () => {
+    @MessageType({ scope: 'keyed', name: 'words', key: () => 1 })
+    class Words {
+      @Stored counts = Object.create(null);
+      @MessageId('count') count(word) {
+        return (this.counts[word] = (this.counts[word] ?? 0) + 1);
+      }
+    }
+    const { front } = await (await keyedStore(kind)).open([Words]);
+    const words = ['constructor', '__proto__', '$tag', '__proto__', 'constructor'];
+    const counts = words.map((word) => valueOf(front.dispatch('count', word)));
+    expect(await Promise.all(counts)).toEqual([1, 1, 1, 2, 2]);
+  });
+
+  test('a full key that a new field takes past the limit can still be read and trimmed', async () => {
+    const { set, open } = await tables();
+    await valueOf(set({ winner: 'w'.repeat(2 ** 20 - 100) }));
+    @MessageType(table)
+    class Later {
+      @Stored winner?: string;
+      @Stored rules = 'r'.repeat(200);
+      @MessageId('keep') keep({ length }) {
+        return (this.winner = this.winner.slice(0, length)).length;
+      }
+    }
+    const { front } = await open([Later]);
+    const keep = (length) => front.dispatch('keep', { table: 'oak', length });
+    expect(await valueOf(keep(Infinity))).toBe(2 ** 20 - 100);
+    expect([codeOf(await keep(-1)), await valueOf(keep(5))]).toEqual(['TOO_LARGE', 5]);
+  });
+
   test('the key may be what a before hook has found out, and one that is missing then is reported', async () => {
     const Add = defineMessage<void, number>('add');
     @MessageType({ scope: 'keyed', name: 'cart', key: (_, { state }) => state.user as string })

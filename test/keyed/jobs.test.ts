@@ -114,6 +114,65 @@ describeOn(SQL, (kind) => {
     expect(await jobs.cancel('slow', 'a')).toBe(false);
   });
 
+  test.each(['replaces', 'cancels'])(
+    'a timer that would set itself again counts for nothing beside the commit that %s it',
+    async (verb) => {
+      const end = gate();
+      let started = 0;
+      const again = (jobs, plan) =>
+        jobs.enqueue('tick', { ...A, plan }, { key: 'a', replace: true, delay: 600_000 });
+      const place = await counter({
+        async tick({ plan }, { jobs }) {
+          await again(jobs, plan);
+          started++;
+          await end.opened;
+          // The other message ends first, in the same turn of the event loop.
+          for (let left = 20; left > 0; left--) await undefined;
+          this.count++;
+        },
+        async change(_, { jobs }) {
+          await (verb === 'cancels' ? jobs.cancel('tick', 'a') : again(jobs, 'new'));
+          started++;
+          await end.opened;
+        },
+      });
+      await place.jobs.enqueue('tick', { ...A, plan: 'old' }, { key: 'a' });
+      const endings = [
+        valueOf(place.front.dispatch('change', { key: 'b' })),
+        place.front.jobs.drain(),
+      ];
+      await until(() => started === 2);
+      end.open();
+      await Promise.all(endings);
+      const rows = await query(place, 'SELECT body FROM @jobs');
+      expect([await place.read(), rows.map(({ body }) => JSON.parse(body).payload.plan)]).toEqual([
+        0,
+        verb === 'cancels' ? [] : ['new'],
+      ]);
+    },
+  );
+
+  test("a timer that sets itself again never outlives another process's cancellation", async () => {
+    const handlers = {
+      async tick({ key }, { jobs }) {
+        await jobs.enqueue('tick', { key }, { key, replace: true });
+      },
+      stop: ({ timer }, { jobs }) => jobs.cancel('tick', timer),
+    };
+    const { front, jobs, open } = await counter(handlers);
+    const other = (await open([counterWith(handlers)])).front;
+    await front.jobs.work();
+    const survivors = [];
+    for (const round of numbersTo(60)) {
+      const key = `timer ${round}`;
+      await jobs.enqueue('tick', { key }, { key });
+      await sleep(10 + (round % 7));
+      await valueOf(other.dispatch('stop', { ...A, timer: key }));
+      if (await jobs.cancel('tick', key)) survivors.push(round);
+    }
+    expect(survivors).toEqual([]);
+  });
+
   test('a job whose key is lost pays no attempt and counts once, whatever a hook answers', async () => {
     let runs = 0;
     const place = await counter({
@@ -235,6 +294,44 @@ describeOn(SQL, (kind) => {
     await jobs.enqueue('add', A);
     await until(async () => (await read()) === 1);
     never.open();
+  });
+
+  test.each([2, 8])(
+    "a backlog leaves room for other keys under its id's concurrency of %d",
+    async (concurrency) => {
+      const end = gate();
+      const { front, jobs, read, idle } = await counter({
+        step: [
+          Job({ concurrency, maxAttempts: 1 }),
+          async function ({ key }) {
+            if (key === 'hot') await end.opened;
+            this.count++;
+          },
+        ],
+      });
+      await Promise.all(numbersTo(20).map(() => jobs.enqueue('step', { key: 'hot' })));
+      await jobs.enqueue('step', { key: 'cold' });
+      await front.jobs.work();
+      await until(async () => (await read('cold')) === 1).finally(end.open);
+      await idle();
+      expect(await read('hot')).toBe(20);
+    },
+  );
+
+  test("a slow key's surplus stays in the store for longer each time that it comes back", async () => {
+    const end = gate();
+    const { front, jobs } = await counter({ step: () => end.opened });
+    let arrivals = 0;
+    front.use({ before: () => void arrivals++ });
+    await Promise.all(numbersTo(301).map(() => jobs.enqueue('step', A)));
+    await front.jobs.work();
+    await until(() => arrivals >= 301);
+    await sleep(4000);
+    arrivals = 0;
+    await sleep(4000);
+    end.open();
+    // One runs and 200 wait. Each of the other 100 comes back twice at most.
+    expect(arrivals).toBeLessThanOrEqual(200);
   });
 
   test('jobs that are under a rate do not pile up behind a busy key', async () => {

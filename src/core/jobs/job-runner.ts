@@ -15,6 +15,18 @@ import { afterFailure, outOfAttempts, pauseAfter, verdictOn, type RetryRules } f
 /** How long a cancelled handler gets to end, before its job is taken to be running still. */
 const HEEDING_MILLISECONDS = 200;
 
+/** The share of an id's `concurrency` that may go to jobs which wait for one key. */
+const WAITING_SHARE = 1 / 4;
+
+/** The limits of `@Job` count a job from its claim, whether it runs or waits for its key. */
+function underLimits({ info, job }: Registration, sharePlace: SharePlace): SharePlace | undefined {
+  // Jobs that piled up here would start in a burst, and each that went back would have used up a start.
+  if (job?.rate) return undefined;
+  if (!job?.concurrency) return sharePlace;
+  const mostWaiting = Math.floor(job.concurrency * WAITING_SHARE);
+  return (key) => sharePlace(`${key} ${info.id}`, mostWaiting);
+}
+
 export interface RunnerHost {
   dispatch(
     id: Id,
@@ -84,8 +96,7 @@ export class JobRunner implements Runner {
       return outOfAttempts(history, rules.maxAttempts);
     const opened = claim.open();
     if (isMessageError(opened)) return afterFailure(history, opened, isAlone, rules);
-    // A rate counts a job from its claim, so one that is under a rate must not pile up here.
-    const start = new Start(claim, opened, handler.job?.rate ? undefined : sharePlace);
+    const start = new Start(claim, opened, underLimits(handler, sharePlace));
     if (handler.keyed) this.#keyed.set(start, handler);
     this.#signals.push(start.signal);
     const response = await this.#host.dispatch(claim.id, opened.payload, start, true);

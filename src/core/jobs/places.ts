@@ -13,7 +13,7 @@ const FIRST_PATIENCE = 1000;
 const SUSPECT_REST = 500;
 
 /** For a job that needs this key. Gives what it is to wait for, or the pause with which it is to go back. */
-export type SharePlace = (key: string) => Promise<void> | number | undefined;
+export type SharePlace = (key: string, mostWaiting?: number) => Promise<void> | number | undefined;
 
 export interface Runner {
   mustRunAlone(claim: Claim): boolean;
@@ -108,7 +108,9 @@ export class Places implements Taker {
     const { claim, isAlone } = task;
     this.#running++;
     if (isAlone) [this.#isTakenAlone, this.#patience] = [true, FIRST_PATIENCE];
-    const ending = await this.#runner.run(claim, isAlone, (key) => this.#share(task, key));
+    const ending = await this.#runner.run(claim, isAlone, (key, mostWaiting) =>
+      this.#share(task, key, mostWaiting),
+    );
     const recorded = this.#record(claim, ending);
     if (isAlone) {
       // Until then, a crash of the next job would be taken for its own.
@@ -122,8 +124,8 @@ export class Places implements Taker {
     this.#release();
   }
 
-  #share(task: Task, key: string): ReturnType<SharePlace> {
-    const share = this.#shared.join(key, task.claim.priority ?? 0);
+  #share(task: Task, key: string, mostWaiting?: number): ReturnType<SharePlace> {
+    const share = this.#shared.join(key, task.claim.priority ?? 0, mostWaiting);
     if (typeof share === 'number') return share;
     task.share = share;
     if (!share.turn) return undefined;

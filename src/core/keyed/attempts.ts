@@ -3,6 +3,7 @@ import { checkedMethod } from '../dispatch/steps/handler-call';
 import type { JobChecker } from '../jobs/job-checker';
 import { expectedError } from '../messages/message-error';
 import { isResponse } from '../messages/response';
+import { isThenable } from '../messages/thenable';
 import { KEYED_STREAM, type Keyed } from '../registry/keyed';
 import type { Instance, Lifecycle } from '../scopes/lifecycle';
 import { workLate } from '../scopes/scope';
@@ -48,10 +49,17 @@ export class Attempts {
     return result;
   }
 
-  /** Sends what the last attempt has held back, if its draft was saved, and drops all else. */
-  settle(isSaved: boolean): void {
+  /** Sends what the last attempt has held back, if its draft was saved, and drops all else. A push that fails now fails alone. */
+  async settle(isSaved: boolean): Promise<void> {
     const counted = isSaved && this.draft !== NO_DRAFT ? this.#effects.at(-1) : undefined;
-    for (const effects of this.#effects) effects.settle(effects === counted);
+    for (const effect of this.#effects.flatMap((each) => each.release(each === counted))) {
+      try {
+        const moving = effect();
+        if (isThenable(moving)) await moving;
+      } catch (error) {
+        this.#last?.report(error);
+      }
+    }
   }
 
   /** Resolves once each handler that has started has ended. */

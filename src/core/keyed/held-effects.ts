@@ -11,14 +11,16 @@ import {
   type Presence,
   type Rooms,
 } from '../messages/rooms';
-import { runReported } from '../report';
 import { exceptedIds } from '../rooms/all-rooms';
 import type { Move } from '../rooms/local-rooms';
 import { keptData } from '../rooms/member-data';
 import type { HeldJobs } from './held-jobs';
 
+/** It gives a promise if what follows it must wait, as for other machines to move their members. */
+export type Effect = () => unknown;
+
 interface Held {
-  readonly run: () => unknown;
+  readonly run: Effect;
   /** Set for what waits only to keep its order, and is done even if nothing is saved. */
   readonly isCertain?: boolean;
 }
@@ -101,10 +103,11 @@ export class HeldEffects implements Effects {
     this.#hasEnded = true;
   }
 
-  /** It is known whether the attempt has counted. A push that fails now fails alone. */
-  settle(hasCounted: boolean): void {
-    for (const { run, isCertain } of this.#held.splice(0))
-      if (hasCounted || isCertain) runReported(run, (error) => this.#message.report(error));
+  /** What is to be done, now that it is known whether the attempt has counted. */
+  release(hasCounted: boolean): Effect[] {
+    return this.#held
+      .splice(0)
+      .flatMap(({ run, isCertain }) => (hasCounted || isCertain ? run : []));
   }
 
   #standInFor(connection: Connection): Connection {
@@ -131,12 +134,12 @@ export class HeldEffects implements Effects {
     };
   }
 
-  #hold(verb: string, push: () => unknown): boolean {
+  #hold(verb: string, push: Effect): boolean {
     return !this.#refusal(verb) && this.#held.push({ run: push }) > 0;
   }
 
   /** A close or a move of members that went ahead of what is held would change who hears that. */
-  #afterHeld(act: () => unknown): unknown {
+  #afterHeld(act: Effect): unknown {
     return this.#held.length > 0 ? this.#held.push({ run: act, isCertain: true }) : act();
   }
 

@@ -7,7 +7,7 @@ import type { Keyed } from '../registry/keyed';
 import { warning } from '../report';
 
 const OF_A_JOB =
-  "Put it in the job's payload: a job has no session, and the option key of enqueue names only the job.";
+  "Put it in the job's payload, and in its definition's input if it has one: a job has no session, and the option key of enqueue names only the job.";
 
 interface Field {
   readonly path: string[];
@@ -23,7 +23,7 @@ function disarm(key: unknown): void {
   if (key instanceof Promise) key.catch(() => undefined);
 }
 
-/** The field of the payload that the key function looks at last. It is run again to find that out. */
+/** The part of the payload that the key function gives, or looks at last. It is run again to find that out. */
 function lastFieldRead({ key }: Keyed, context: Context): Field | undefined {
   let last: Field | undefined;
   const watched = (holder: unknown, above: string[]): object =>
@@ -38,7 +38,10 @@ function lastFieldRead({ key }: Keyed, context: Context): Field | undefined {
       },
     );
   try {
-    disarm(key(watched(context.payload, []), context));
+    const payload = watched(context.payload, []);
+    const given: unknown = key(payload, context);
+    if (given === payload) return { path: [], value: context.payload };
+    disarm(given);
   } catch {
     // It has failed before, and only the field is of interest.
   }
@@ -51,11 +54,10 @@ function blamePayload(keyed: Keyed, message: Invocation, given?: unknown): void 
   const field = lastFieldRead(keyed, context);
   if (!field || !(isAbsent(field.value) || Object.is(field.value, given))) return;
   const problem = `This is the key of ${show(keyed.name)}: give text or a safe integer`;
+  const place = field.path.length > 0 ? ` at ${field.path.join('.')}` : '';
   // Nobody sees a job's answer.
   if (message.delivery?.job)
-    message.report(
-      warning(`The job ${show(context.id)} has no key at ${field.path.join('.')}. ${OF_A_JOB}`),
-    );
+    message.report(warning(`The job ${show(context.id)} has no key${place}. ${OF_A_JOB}`));
   invalidPayload([{ path: field.path, message: problem }]).unwrap();
 }
 

@@ -80,12 +80,12 @@ export class KeyedScope {
     step: Step,
   ): Promise<MessageResponse> {
     const { lease } = turn;
-    const giveUp = (): void => {
-      attempts.settle(false);
-      turn.end(() =>
-        finishesWithin(attempts.ended(), LATE_HANDLER_MILLISECONDS).then(() => lease.pass()),
-      );
-    };
+    const giveUp = (): void =>
+      turn.end(async () => {
+        await attempts.settle(false);
+        await finishesWithin(attempts.ended(), LATE_HANDLER_MILLISECONDS);
+        await lease.pass();
+      });
     // The step would wait for a handler that does not heed its signal.
     message.stopping.listen(giveUp);
     const response = (await this.#refusalAtTurn(lease, message)) ?? (await step(message));
@@ -94,9 +94,12 @@ export class KeyedScope {
     message.seal();
     const claim = message.delivery?.claim;
     const ending = claim && { claim, value: response.unwrap() };
-    const unsaved = await this.#commit(turn, message, { ...attempts.draft, ending });
-    attempts.settle(!unsaved);
-    return unsaved ?? response;
+    const answer = this.#commit(lease, message, { ...attempts.draft, ending }).then(
+      async (unsaved) => (await attempts.settle(!unsaved), unsaved ?? response),
+    );
+    // The next message's pushes must not pass these.
+    turn.end(() => answer);
+    return answer;
   }
 
   /** The message that had the key before may have replaced this one's job, which must then not start. */
@@ -112,14 +115,12 @@ export class KeyedScope {
 
   /** Resolves to the answer, if the commit is not known to have landed. */
   async #commit(
-    turn: Turn,
+    lease: Lease,
     message: Invocation,
     commit: Commit,
   ): Promise<MessageResponse | undefined> {
-    const committing = turn.lease.commit(commit);
-    turn.end(() => committing);
     try {
-      if (await committing) return undefined;
+      if (await lease.commit(commit)) return undefined;
     } catch (error) {
       const response = this.#undone(message, error);
       if (!isMessageError(error) || error.code !== 'TIMEOUT') return response;

@@ -43,7 +43,7 @@ export class StoredFields {
       if (this.#fields.has(name)) this.#instance[name] = this.#fields.get(name);
   }
 
-  /** Encoded, or `undefined` if no field has changed. Throws if one cannot be stored. */
+  /** Encoded, or `undefined` if no field has changed. Throws if they cannot be stored. */
   changes(): string | undefined {
     for (const name of this.#names) {
       const value = this.#instance[name];
@@ -51,6 +51,8 @@ export class StoredFields {
       else this.#fields.set(name, value);
     }
     const text = this.#store.encode(this.#fields, this.#owner);
-    return text === this.#unchanged ? undefined : text;
+    if (text === this.#unchanged) return undefined;
+    this.#store.checkSize(text);
+    return text;
   }
 }

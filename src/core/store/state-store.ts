@@ -58,8 +58,10 @@ export interface StateSummary {
 }
 
 export interface StateStore {
-  /** Throws if a field cannot be stored, or all are too large. `owner` is what the error calls them. */
+  /** Throws if a field cannot be stored. `owner` is what the error calls them. */
   encode(fields: Fields, owner: string): string;
+  /** Throws if these encoded fields are too large to be saved. */
+  checkSize(text: string): void;
   decode(text: string): Fields;
   /** Copies the job, and throws if it cannot be stored. */
   packJob(job: NewJob): JobChange;

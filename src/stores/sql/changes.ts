@@ -8,6 +8,7 @@ import {
   expireNames,
   findNamed,
   findRevocable,
+  guardRemoved,
   insertJobs,
   nameOf,
   removeRevocable,
@@ -26,6 +27,11 @@ export function subjectOf(change: Change): Named {
   return 'add' in change ? change.add : change.cancel;
 }
 
+/** Whether it removes the job that has its key. */
+export function revokes(change: Change): boolean {
+  return 'cancel' in change || change.add.replaces;
+}
+
 export function enqueuing(job: NewJob): { readonly add: NewRow } {
   const { id, key, group, priority = 0, delay, replace: replaces = false } = job;
   const [name, lane] = [key && tokenOf(key), group && tokenOf(group)];
@@ -39,6 +45,8 @@ export function cancelling(id: Id, key: string): Change {
 /** What some changes come to, in a form that names each key once in a statement. */
 interface NetEffect {
   readonly remove: Sql | undefined;
+  /** `remove` does not see a job that another process has just put in the place of one of these. */
+  readonly cancelled: Named[];
   /** These take their keys from the jobs that stay. */
   readonly free: (Sql | undefined)[];
   readonly added: NewRow[];
@@ -52,7 +60,7 @@ function netEffectOf(changes: readonly Change[], now: Sql, keep: number): NetEff
   for (const change of changes) {
     const subject = subjectOf(change);
     const [name, row] = [nameOf(subject), 'add' in change ? change.add : undefined];
-    if (!row || row.replaces) {
+    if (revokes(change)) {
       removed.set(name, subject);
       rows.delete(name);
     }
@@ -65,7 +73,8 @@ function netEffectOf(changes: readonly Change[], now: Sql, keep: number): NetEff
     forAny([...replaced.values()], supersede),
     forAny(unique, (names) => expireNames(names, sql`${now} - ${keep}`)),
   ];
-  return { remove: forAny([...removed.values()], removeRevocable), free, added, unique };
+  const cancelled = changes.flatMap((change) => ('cancel' in change ? change.cancel : []));
+  return { remove: forAny([...removed.values()], removeRevocable), cancelled, free, added, unique };
 }
 
 /** Makes all these changes as if in their order, or fails its transaction. It tells no results. */
@@ -74,8 +83,9 @@ export function allOrNothing(
   now: Sql,
   keep: number,
 ): (Sql | undefined)[] {
-  const { remove, free, added } = netEffectOf(changes, now, keep);
-  return [remove, ...free, forAny(added, (rows) => insertJobs(rows, now, true))];
+  const { remove, cancelled, free, added } = netEffectOf(changes, now, keep);
+  const insert = forAny(added, (rows) => insertJobs(rows, now, true));
+  return [remove, forAny(cancelled, guardRemoved), ...free, insert];
 }
 
 /** Enqueues and cancellations as statements of one transaction. No two of them may have one id and key. */
@@ -85,12 +95,10 @@ export class ChangeSet {
   readonly #remove: Sql | undefined;
   readonly #insert: Sql | undefined;
   readonly #find: Sql | undefined;
-  /** A cancellation does not see the job that another process has just put in the place of its own. */
   readonly #findMissed: Sql | undefined;
 
   constructor(changes: readonly Change[], now: Sql, keep: number) {
-    const { remove, free, added, unique } = netEffectOf(changes, now, keep);
-    const cancelled = changes.flatMap((change) => ('cancel' in change ? change.cancel : []));
+    const { remove, cancelled, free, added, unique } = netEffectOf(changes, now, keep);
     this.#changes = changes;
     this.statements = [
       (this.#remove = remove),

@@ -27,7 +27,7 @@ async function versionOf(database: Database): Promise<number> {
 export async function migrate(database: Database, mustExist: boolean, first?: Sql): Promise<void> {
   let version = await versionOf(database);
   if (version === 0 && mustExist)
-    throw new Error('It holds no jobs of Pigeonhole: check the address.');
+    throw new Error('It holds no tables of Pigeonhole: check the address.');
   for (let statements; (statements = MIGRATIONS[version]);) {
     const start = [first, sql`CREATE TABLE ${VERSIONS} (version integer PRIMARY KEY)`];
     const next = version + 1;

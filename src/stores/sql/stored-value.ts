@@ -60,8 +60,9 @@ class Writer {
     if (kind === 'Object') {
       const fields = Object.entries(value).filter(([, each]) => each !== undefined);
       const texts = fields.map(([name, each]) => [JSON.stringify(name), this.#at(name, each)]);
-      if (Object.hasOwn(value, TAG))
-        return tagged('object', `[${texts.map((each) => `[${each.join(',')}]`).join(',')}]`);
+      // One with no prototype is safe for names that a client chooses, and must stay so.
+      const tag = Object.getPrototypeOf(value) ? Object.hasOwn(value, TAG) && 'object' : 'bare';
+      if (tag) return tagged(tag, `[${texts.map((each) => `[${each.join(',')}]`).join(',')}]`);
       return `{${texts.map((each) => each.join(':')).join(',')}}`;
     }
     if (kind === 'Array' && Array.isArray(value)) return this.#list(value);
@@ -110,6 +111,7 @@ const REVIVERS = new Map<unknown, (value: never) => unknown>([
   ['buffer', (text: string): unknown => Buffer.from(text, 'base64')],
   ['bytes', (text: string): unknown => new Uint8Array(Buffer.from(text, 'base64'))],
   ['object', Object.fromEntries],
+  ['bare', (entries: []): unknown => Object.setPrototypeOf(Object.fromEntries(entries), null)],
 ]);
 
 /** A reviver of `JSON.parse` would leave a hole for each `undefined` in a list. */

@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expectedError } from '../../../core/messages/message-error';
-import { allOrNothing, type Change } from '../changes';
+import { allOrNothing, revokes, subjectOf, type Change } from '../changes';
 import { Contended, HoldLost, type Database } from '../database';
 import type { IntakeTerms } from '../intake';
 import { forAny } from '../statement';
+import { nameOf, type Named } from '../statements/add';
 import {
   freeKeys,
   guardKeys,
@@ -27,6 +28,8 @@ export interface TurnEnd {
   readonly fields: string | null | undefined;
   readonly changes: readonly Change[];
   readonly job: Settlement | undefined;
+  /** Set if that job has a key. */
+  readonly jobName: Named | undefined;
   /** Whether a worker may have something new to do afterwards. */
   readonly wakesWorkers: boolean;
   /** A busy key's lease is nearly always locked by a commit, so the timer that renews others would pass it over. */
@@ -46,12 +49,28 @@ export function writes(end: TurnEnd): boolean {
   return end.fields !== undefined || touchesJobs(end);
 }
 
+/** A transaction ends its jobs before it makes its changes, so it is no place for a job that one of its other ends revokes. */
+function fitTogether(ends: readonly TurnEnd[]): TurnEnd[] {
+  const byJob = new Map(ends.flatMap((end) => (end.jobName ? [[nameOf(end.jobName), end]] : [])));
+  const revoked = new Set<TurnEnd | undefined>();
+  for (const end of byJob.size > 0 ? ends : []) {
+    for (const change of end.changes.filter(revokes)) {
+      const other = byJob.get(nameOf(subjectOf(change)));
+      if (other !== end) revoked.add(other);
+    }
+  }
+  return ends.filter((end) => !revoked.has(end));
+}
+
 /** Commits the ends of turns, many keys at a time. One whose key or job is lost, or locked, fails alone. */
 export class Committer {
   readonly #database: Database;
   readonly #terms: IntakeTerms;
   /** `undefined` sends each to be tried alone, beside the next that are gathered. */
-  readonly #gatherer = new Gatherer<TurnEnd, Verdict | undefined>((ends) => this.#try(ends));
+  readonly #gatherer = new Gatherer<TurnEnd, Verdict | undefined>(async (ends) => {
+    const verdicts = await this.#try(fitTogether(ends));
+    return ends.map((end) => verdicts.get(end));
+  });
 
   constructor(database: Database, terms: IntakeTerms) {
     this.#database = database;
@@ -65,23 +84,25 @@ export class Committer {
         const problem = `Another transaction has locked what this message would save for ${LOCKED_MILLISECONDS / 1000} s: end that transaction`;
         throw expectedError('UNAVAILABLE', problem);
       }
-      [verdict] = await this.#try([end]);
+      verdict = (await this.#try([end])).get(end);
       if (!verdict) await sleep(PAUSE_MILLISECONDS);
     }
     return verdict;
   }
 
-  async #try(ends: readonly TurnEnd[]): Promise<(Verdict | undefined)[]> {
+  /** Gives no verdict on an end that must be tried again. */
+  async #try(ends: readonly TurnEnd[]): Promise<Map<TurnEnd, Verdict>> {
     try {
-      return await this.#transact(ends);
+      if (ends.length > 0) return await this.#transact(ends);
     } catch (error) {
-      if (error instanceof HoldLost && ends.length === 1) return ['lost'];
-      if (error instanceof HoldLost || error instanceof Contended) return [];
-      throw error;
+      if (error instanceof HoldLost && ends.length === 1)
+        return new Map([[ends[0] as TurnEnd, 'lost']]);
+      if (!(error instanceof HoldLost || error instanceof Contended)) throw error;
     }
+    return new Map();
   }
 
-  async #transact(ends: readonly TurnEnd[]): Promise<Verdict[]> {
+  async #transact(ends: readonly TurnEnd[]): Promise<Map<TurnEnd, Verdict>> {
     const { clock, keep } = this.#terms;
     const unwanted = new Set(ends.filter((end) => !end.isWanted()));
     const holdsThat = (test: (end: TurnEnd) => boolean): KeyHold[] =>
@@ -125,10 +146,11 @@ export class Committer {
     );
     if (wakesWorkers) this.#terms.onStored();
     const heirs = new Map(results<HeldRow>(locking).map(({ taker, heir }) => [taker, heir]));
-    return ends.map((end) => {
+    const verdictOn = (end: TurnEnd): Verdict => {
       const heir = heirs.get(end.hold.taker);
       if (heir !== 0) return heir ? 'asked for' : 'lost';
       return unwanted.has(end) ? 'freed' : 'kept';
-    });
+    };
+    return new Map(ends.map((end) => [end, verdictOn(end)]));
   }
 }

@@ -103,6 +103,7 @@ export class SqlLease implements Lease {
       fields,
       changes,
       job,
+      jobName: claim?.named,
       wakesWorkers,
       renews,
       isWanted: this.#isWanted,

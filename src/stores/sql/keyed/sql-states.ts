@@ -33,10 +33,13 @@ export class SqlStates implements StateStore {
   }
 
   encode(fields: Fields, owner: string): string {
-    const text = fieldsToStored(fields, `${owner}.`);
-    if (text.length <= MOST_STATE) return text;
+    return fieldsToStored(fields, `${owner}.`);
+  }
+
+  checkSize(text: string): void {
+    if (text.length <= MOST_STATE) return;
     const sizeOf = (field: [string, unknown]): number => fieldsToStored([field]).length;
-    const [largest] = [...fields].reduce((first, second) =>
+    const [largest] = [...fieldsFromStored(text)].reduce((first, second) =>
       sizeOf(second) > sizeOf(first) ? second : first,
     );
     const problem = `The state would pass its limit of ${MOST_STATE} characters: keep less in ${largest}, or spread it over more keys`;

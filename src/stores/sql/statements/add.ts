@@ -96,6 +96,13 @@ export function findRevocable(rows: readonly Named[]): Sql {
   return sql`SELECT id, name FROM ${JOBS} WHERE sequence ${withNames(rows)} AND ${IS_REVOCABLE}`;
 }
 
+/** Fails the transaction, as a key that another process has just taken does, if `findRevocable` would find a job. */
+export function guardRemoved(rows: readonly Named[]): Sql {
+  const columns = sql`id, name, priority, state, due, size, body`;
+  return sql`INSERT INTO ${JOBS} (${columns})
+    SELECT ${columns} FROM ${JOBS} WHERE sequence ${withNames(rows)} AND ${IS_REVOCABLE}`;
+}
+
 /** Gives a `StoredRow` for each job that has one of these keys. */
 export function findNamed(rows: readonly Named[]): Sql {
   return sql`SELECT sequence, id, name FROM ${JOBS} WHERE sequence ${withNames(rows)}`;

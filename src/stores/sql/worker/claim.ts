@@ -12,7 +12,8 @@ import type { DeadLetter } from '../../../core/messages/jobs';
 import { isMessageError, type MessageError } from '../../../core/messages/message-error';
 import { describeCause } from '../../../core/messages/cause';
 import type { throttled } from '../../../core/report';
-import { faultText, letterIn, openBody, resultText, type Body } from '../job-row';
+import { faultText, letterIn, openBody, resultText, tokenOf, type Body } from '../job-row';
+import type { Named } from '../statements/add';
 import type { ClaimedRow } from '../statements/claim';
 import type { Hold, Settlement } from '../statements/settle';
 
@@ -70,6 +71,12 @@ export class SqlClaim implements Claim {
   /** Whether its end may give another job its turn. One that was never opened is taken to. */
   get mayBeGrouped(): boolean {
     return !this.#opened || isMessageError(this.#opened) || this.#opened.group !== undefined;
+  }
+
+  /** What a cancellation would name it by, once it has been opened. */
+  get named(): Named | undefined {
+    const key = isMessageError(this.#opened) ? undefined : this.#opened?.key;
+    return key === undefined ? undefined : { id: this.token, name: tokenOf(key) };
   }
 
   onRenewed(sentAt: number): void {
