@@ -1,6 +1,11 @@
 // Builds dist/: CommonJS for Node, ES modules for the bundlers of pages, and the dev page.
 const { spawnSync } = require('node:child_process');
-const { copyFileSync, rmSync, writeFileSync } = require('node:fs');
+const { appendFileSync, copyFileSync, rmSync, writeFileSync } = require('node:fs');
+const { basename } = require('node:path');
+
+const PAGE_ENTRIES = require('./tsconfig.browser.json').files.map((file) =>
+  file.slice('src/'.length, -'.ts'.length),
+);
 
 /** These call `require`, which not every bundler follows in an ES module. */
 const COMMONJS_EVERYWHERE = [
@@ -17,6 +22,9 @@ for (const project of ['.', 'tsconfig.browser.json', 'src/cli/dev/page']) {
 }
 
 for (const name of COMMONJS_EVERYWHERE) copyFileSync(`dist/${name}.js`, `dist/esm/${name}.js`);
+// A default import of CommonJS gives all its exports, and a page may rely on that.
+for (const name of PAGE_ENTRIES)
+  appendFileSync(`dist/esm/${name}.js`, `export * as default from './${basename(name)}';\n`);
 // It names no `type`, so that webpack goes by each file's syntax, and takes imports without an extension.
 writeFileSync('dist/esm/package.json', '{ "sideEffects": false }\n');
 

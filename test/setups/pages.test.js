@@ -124,6 +124,21 @@ describe('a page', () => {
     assert.ok(bytes <= MOST_BYTES, `${bytes} bytes`);
   });
 
+  test(
+    'that takes default imports works, as it does with CommonJS',
+    { skip: !chromium },
+    async () => {
+      const main = `import pigeonhole from 'pigeonhole';
+      import client from 'pigeonhole/client';
+      import msgpack from 'pigeonhole/msgpack';
+
+      client.connect(location.hash.slice(1), { protocol: msgpack.messagePack() })
+        .then((connected) => connected.dispatch(pigeonhole.defineMessage('echo'), 'done'))
+        .then((response) => (document.title = response.unwrap()));`;
+      await visit(await built(site(main)), urls.messagePack);
+    },
+  );
+
   test('that only calls is small with Vite', async (context) => {
     const config = site(CALLER);
     await vite.build(config);

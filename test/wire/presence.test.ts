@@ -205,10 +205,11 @@ describeNats('across machines', () => {
     relay.silence();
     peer.send(request(1, 'rpc.dispatch', { id: 'sit', payload: 'table' }));
     peer.send(request(2, 'rpc.ping'));
-    expect([await peer.next(), await peer.next()]).toMatchObject([
-      { method: 'rpc.pong' },
-      { id: 1, result: null },
-    ]);
+    peer.send(request(undefined, 'rpc.ping'));
+    await until(() => peer.received.length >= 3);
+    peer.send(request(3, 'ping'));
+    await until(() => peer.received.at(-1).id === 3);
+    expect(peer.received.map(({ id, method }) => id ?? method)).toEqual([2, 'rpc.pong', 1, 3]);
     relay.cut();
   });
 

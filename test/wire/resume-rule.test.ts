@@ -55,7 +55,11 @@ async function run(way, protocol, steps, plans, isSettledFirst) {
     connections.push(connection);
   };
   const handlers = noting((number, { connection }) => handledUp.get(connection.id).push(number));
-  const controllers = [controllerOf({ ...handlers, hello() {} }, [[Connected, enter]])];
+  const controllers = [
+    controllerOf({ ...handlers, hello: (_, { connection }) => connection.id }, [
+      [Connected, enter],
+    ]),
+  ];
   const far = await FrontController.create({ controllers, onError });
   const near = await FrontController.create({
     controllers: [controllerOf(noting((number) => handledDown.at(-1).push(number)))],
@@ -73,13 +77,17 @@ async function run(way, protocol, steps, plans, isSettledFirst) {
     onError: () => undefined,
     onConnect: ({ resumed }) => (told.push(resumed), resumed || handledDown.push([])),
   };
-  const client = await connect(network.url, options);
+  const fail = (each) => network.plans.push({ ...each });
+  if (!isSettledFirst) plans.forEach(fail);
+  let client;
+  await until(async () => (client = await connect(network.url, options).catch(() => undefined)));
   try {
     // The second answer shows that each end has what the other needs to resume.
-    if (isSettledFirst)
+    if (isSettledFirst) {
       for (let left = 2; left > 0; left--) await client.dispatch('hello', 0, PATIENT);
-    network.pairs[0].plan = { ...plans[0] };
-    network.plans.push(...plans.slice(1).map((each) => ({ ...each })));
+      network.pairs[0].plan = { ...plans[0] };
+      plans.slice(1).forEach(fail);
+    }
 
     const [sentUp, sentDown, outcomes] = [[], [], []];
     for (const [number, { kind, padding, pauses }] of steps.entries()) {
@@ -104,9 +112,11 @@ async function run(way, protocol, steps, plans, isSettledFirst) {
       if (pauses) await sleep(1);
     }
     // A call in each direction comes behind all that was sent.
-    await until(async () => (await client.dispatch('hello')).ok);
+    let greeted;
+    await until(async () => (greeted = await client.dispatch('hello')).ok);
     const isWhole = () => handledDown.length === 1;
-    if (isWhole()) await connections[0].dispatch('none', 0, PATIENT);
+    if (isWhole())
+      await connections.find(({ id }) => id === greeted.value).dispatch('none', 0, PATIENT);
     if (isWhole()) await Promise.all(outcomes.map(([, ending]) => ending));
     const wasWhole = isWhole();
     await client.close({ timeout: 0 });
@@ -160,7 +170,7 @@ describe.each([
   test('one that is cut in its first bytes is whole or new, and never has a gap', async () => {
     let fresh = 0;
     const holds = async (steps, [first, ...rest]) => {
-      const plans = [{ ...first, after: first.after % 300 }, ...rest];
+      const plans = [{ ...first, after: first.after % 400 }, ...rest];
       const result = await run(way, protocol, steps, plans, false);
       expectNoGap([...result.handledUp.values()], result.sentUp);
       expectNoGap(result.handledDown, result.sentDown);

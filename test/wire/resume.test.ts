@@ -1,9 +1,10 @@
 import { join } from 'node:path';
 import { Connected, Disconnected, failure } from 'pigeonhole';
 import { messagePack } from 'pigeonhole/msgpack';
-import { envelope, jsonRpc, serve } from 'pigeonhole/server';
+import { envelope, jsonRpc, lines, serve } from 'pigeonhole/server';
 import { controllerOf } from '../support/controllers';
 import { codeOf, defer, start } from '../support/front';
+import { numbersTo } from '../support/nats';
 import { networkTo } from '../support/network';
 import { node, ROOT } from '../support/project';
 import { gate, sleep, until } from '../support/waiting';
@@ -145,6 +146,24 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
     await ada.comeBack();
     await ada.client.dispatch('note', 'next');
     expect(notes).toEqual(['next']);
+  });
+
+  test('a call that ends while its frame is lost never runs, whichever end has made it', async () => {
+    const [{ url, notes, connections }, ran] = [await hall(way), []];
+    const { front } = await start([controllerOf({ note: (text) => void ran.push(text) })]);
+    const ada = await visitor(url, { front });
+    ada.network.cut('silent');
+    for (const from of [ada.client, connections[0]]) {
+      from.notify('note', 'before');
+      const late = from.dispatch('note', 'late', { timeout: 20 });
+      from.notify('note', 'after');
+      expect(codeOf(await late)).toBe('TIMEOUT');
+    }
+    ada.network.pairs[0].isCut = false;
+    ada.network.cut();
+    await Promise.all([ada.client, connections[0]].map((from) => from.dispatch('note', 'last')));
+    const due = ['before', 'after', 'last'];
+    expect([notes, ran, ada.resumes, ada.errors]).toEqual([due, due, [false, true], []]);
   });
 
   test('a close waits until its notifications have arrived, through a cut', async () => {
@@ -294,6 +313,38 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
     expect([notes.length, left, ada.resumes]).toEqual([81, [], [false]]);
   });
 
+  test('a closing server that does not read is not taken for silent', async () => {
+    const { url, server, notes, held } = await hall(way, { ordered: true });
+    const ada = await visitor(url);
+    const calls = ['hold', 'note', 'note', 'note'].map((id) =>
+      ada.client.dispatch(id, 'x'.repeat(100_000)),
+    );
+    await until(() => notes.length === 1);
+    await sleep(1000);
+    const closing = server.close({ timeout: 40_000 });
+    await sleep(10_000);
+    held.open();
+    expect((await Promise.all(calls)).map(codeOf)).toEqual(['OK', 'OK', 'OK', 'OK']);
+    await closing;
+  });
+
+  test('the pauses do not grow from one sound socket to the next', async () => {
+    const ada = await visitor((await hall(way)).url, {
+      reconnect: { delay: 1, maxDelay: 600_000 },
+    });
+    const timers = jest.spyOn(globalThis, 'setTimeout');
+    defer(() => timers.mockRestore());
+    const pauses = [];
+    for (const round of numbersTo(4)) {
+      await sleep(1100);
+      timers.mockClear();
+      ada.network.cut();
+      await until(() => ada.resumes.length === round + 2);
+      pauses.push(Math.min(...timers.mock.calls.map(([, pause]) => pause ?? Infinity)));
+    }
+    expect(Math.max(...pauses)).toBeLessThanOrEqual(2);
+  });
+
   test('acknowledgements are read though many calls wait ahead of them', async () => {
     const { url } = await hall(way, { ordered: true, maxTotalBytes: 32_000_000 });
     const ada = await visitor(url);
@@ -351,6 +402,65 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
     once.network.cut();
     await until(() => left.length === 2);
   });
+});
+
+describe('what a client writes ahead of the offer', () => {
+  /** Each of so many notes is written at once, and the network is cut after the first few. */
+  async function burst(count, padding) {
+    const { url, notes } = await hall('tcp');
+    const ada = await visitor(url, {}, true);
+    ada.network.slowWay = 'up';
+    for (const number of numbersTo(count)) ada.client.notify('note', [number, padding]);
+    await until(() => notes.length >= 3);
+    ada.network.slowWay = undefined;
+    ada.network.cut('near');
+    await until(() => ada.resumes.length === 2);
+    await ada.client.close();
+    return { ...ada, numbers: notes.map(([number]) => number) };
+  }
+
+  test('is sent again', async () => {
+    const { numbers, resumes, errors } = await burst(150, 'x'.repeat(1000));
+    expect([numbers, resumes, errors]).toEqual([numbersTo(150), [false, true], []]);
+  });
+
+  test('is told to be in doubt, if it was too much to keep', async () => {
+    const { resumes, errors } = await burst(30_000, '');
+    expect([resumes, errors]).toEqual([
+      [false, false],
+      [expect.stringContaining('may not have run')],
+    ]);
+  });
+});
+
+test('a client holds back, and stays, while its server acknowledges nothing', async () => {
+  const { url, notes } = await hall('tcp');
+  const ada = await visitor(url, { pingInterval: false });
+  ada.network.pairs[0].isDeaf = true;
+  const padding = 'x'.repeat(100_000);
+  for (const number of numbersTo(200)) {
+    expect(ada.client.notify('note', [number, padding])).toBe(true);
+    await sleep(2);
+  }
+  // 16 MiB hold 168 of them.
+  await until(() => notes.length >= 168);
+  await sleep(200);
+  expect([notes.length, ada.statuses]).toEqual([168, ['connected']]);
+  ada.network.cut();
+  await until(() => notes.length === 200);
+  expect([notes.map(([number]) => number), ada.resumes]).toEqual([numbersTo(200), [false, true]]);
+});
+
+test('a client with a framing of its own resumes, though its first frame was a ping', async () => {
+  const protocol = { ...jsonRpc(), framing: lines() };
+  const { url, connections } = await hall('tcp', { protocol });
+  const ada = await visitor(url, { protocol, pingInterval: 1000 }, true);
+  ada.network.isRecording = true;
+  await until(() => ada.network.pairs[0]?.passed.down.includes('"id":"ping"'));
+  await ada.who();
+  await ada.goAway();
+  await ada.comeBack();
+  expect([ada.resumes, connections.length]).toEqual([[false, true], 1]);
 });
 
 describe('the frames, as a client of your own writes them', () => {
@@ -438,6 +548,17 @@ class Secretive {
     return { role: this.role };
   }
 }
+class Claims extends Map {
+  #user;
+  constructor(user) {
+    super();
+    this.#user = user;
+  }
+  user() {
+    return this.#user;
+  }
+}
+const USER = Symbol('user');
 const shared = new Secretive('ada');
 const circle: any[] = [...Array(150).keys()].map((id) => ({ id }));
 for (const each of circle) each.friends = circle;
@@ -447,6 +568,9 @@ test.each([
   ['the same object, changed', true, (turn) => Object.assign(circle[0], { score: turn })],
   ['the same instance', true, () => shared],
   ['a private field', false, (turn) => new Secretive(turn)],
+  ['a private field of a Map', false, (turn) => new Claims(turn)],
+  ['a field of a Map', false, (turn) => Object.assign(new Map(), { turn })],
+  ['another field that a symbol names', false, (turn) => ({ [USER]: turn })],
   ['another date', false, (turn) => new Date(turn)],
   ['another entry', false, (turn) => new Map([['id', turn]])],
 ])('a sign-in with %s is resumed: %s', async (_, isResumed, userAt) => {
@@ -457,6 +581,14 @@ test.each([
   await ada.goAway();
   await ada.comeBack();
   expect(ada.resumes).toEqual([false, isResumed]);
+});
+
+test("a session's field that a symbol names is compared too", async () => {
+  let turn = 0;
+  const ada = await visitor((await hall('ws', { authenticate: () => ({ [USER]: turn++ }) })).url);
+  await ada.goAway();
+  await ada.comeBack();
+  expect(ada.resumes).toEqual([false, false]);
 });
 
 test('a client whose protocol comes from a function resumes too', async () => {

@@ -56,5 +56,6 @@ export function checkRoom(room: unknown): string {
   if (typeof room === 'string') return room;
   if (Array.isArray(room))
     throw new TypeError('A room is named by text. Only notify takes a list.');
-  throw new TypeError(`A room is named by text, not by ${show(room)}: convert it with String().`);
+  const remedy = typeof room === 'object' ? 'give its name first' : 'convert it with String()';
+  throw new TypeError(`A room is named by text, not by ${show(room)}: ${remedy}.`);
 }

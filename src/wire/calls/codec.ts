@@ -20,6 +20,8 @@ export interface Outlet {
   reply(frame: Frame | undefined, response?: MessageResponse): void;
   /** The protocol has failed so that no answer can be written. */
   fail(error: unknown): void;
+  /** Where the answer to a ping goes, if that has a quicker way. */
+  readonly forPings?: Outlet;
 }
 
 /** As much of a message as its answer needs. */

@@ -4,7 +4,6 @@ import { isMessageError, type MessageError } from '../../core/messages/message-e
 import { isResponse, success, type MessageResponse } from '../../core/messages/response';
 import { isThenable } from '../../core/messages/thenable';
 import { dropPromise, type Bytes } from '../framing/framing';
-import { holdsLargeInteger } from '../json';
 import { tooManyInBatch } from '../limits';
 import type { Control, Decoded, IncomingMessage } from '../protocol';
 import { Batch, type BatchOutlet } from './batch';
@@ -80,11 +79,6 @@ export function readDecoded(
   if (meta !== undefined && !isMeta(meta)) {
     throw new TypeError("The protocol's decode gave meta that is not an object of strings.");
   }
-  if (message.isRounded && holdsLargeInteger(message.payload)) {
-    const remedy = 'have it sent as text, or give envelope or webhook exactIntegers: true';
-    const problem = `An integer in the message ${show(id)} is past 2^53, and may be rounded`;
-    codec.endpoint.warn('rounded', () => `${problem}: ${remedy}.`);
-  }
   to.onMessage(message, bytes, outlet, isInBatch);
 }
 
@@ -101,7 +95,11 @@ function readOther(
     outlet.reply(undefined);
   } else if ('control' in decoded && typeof decoded.control?.type === 'string') {
     to.onControl(decoded.control, bytes, decoded.replyTo !== undefined);
-    codec.answer(success(), decoded, outlet);
+    codec.answer(
+      success(),
+      decoded,
+      (decoded.control.type === 'ping' && outlet.forPings) || outlet,
+    );
   } else if ('error' in decoded && isMessageError(decoded.error)) {
     if (decoded.error.code === 'TOO_LARGE') codec.refused(decoded.error, 'size');
     to.onRefusal(decoded.error, decoded.replyTo, outlet);

@@ -1,4 +1,5 @@
 import { isPending } from '../../core/dispatch/steps/step';
+import { show } from '../../core/messages/id';
 import {
   expectedError,
   isMessageError,
@@ -8,6 +9,7 @@ import { cancelledError } from '../../core/messages/refusals';
 import { failure, success, type MessageResponse } from '../../core/messages/response';
 import { warning } from '../../core/report';
 import type { Frame } from '../framing/framing';
+import { holdsLargeInteger } from '../json';
 import { isDeeperThan, tooDeep } from '../limits';
 import type { Control, IncomingMessage } from '../protocol';
 import type { StreamWriter } from '../stream-writer';
@@ -19,6 +21,13 @@ import { OutgoingStreams, type Channel } from './outgoing-streams';
 
 /** What holds a waiting message, besides its own bytes. */
 const OVERHEAD_BYTES = 128;
+
+function warnIfRounded({ id, payload }: IncomingMessage, { endpoint }: Codec): void {
+  if (!holdsLargeInteger(payload)) return;
+  const remedy = 'have it sent as text, or give envelope or webhook exactIntegers: true';
+  const problem = `An integer in the message ${show(id)} is past 2^53, and may be rounded`;
+  endpoint.warn('rounded', () => `${problem}: ${remedy}.`);
+}
 
 export interface ResponderOwner {
   /** Whether nothing may start for now. */
@@ -93,6 +102,7 @@ export class Responder implements CallHost, InboxOwner<IncomingCall> {
   accept(message: IncomingMessage, bytes: number, outlet: Outlet, isInBatch: boolean): void {
     const { maxDepth } = this.codec.endpoint.limits;
     const { id, payload, verb, replyTo } = message;
+    if (message.isRounded) warnIfRounded(message, this.codec);
     // Each level of nesting takes a byte at least.
     if ((bytes > maxDepth || isInBatch) && isDeeperThan(payload, maxDepth))
       this.refuse(message, this.codec.refused(tooDeep(maxDepth), 'depth', id), outlet);

@@ -66,7 +66,7 @@ export class ClientConnection {
     if (!pingInterval) return;
     heartbeat.watch(socket, pingInterval, {
       patience: MOST_SILENT_INTERVALS,
-      ping: () => (socket.ping ? socket.ping() : wire.writer.control({ type: 'ping' })),
+      ping: () => (socket.ping ? socket.ping() : this.#say('ping')),
       onSilence: (reason) => wire.onClosed(reason),
     });
   }
@@ -80,7 +80,12 @@ export class ClientConnection {
 
   /** Tells the server that its calls may carry meta, and all that a first message's mark would. */
   #introduce(): void {
-    const [{ writer }, pong] = [this.wire, { type: 'pong' } as const];
-    if (writer.written === 0) writer.control(this.mark ? marked(pong, this.mark) : pong);
+    if (this.wire.writer.written === 0) this.#say('pong');
+  }
+
+  /** Any first frame has the mark, since only that one can ask for an offer. */
+  #say(type: 'ping' | 'pong'): void {
+    const [{ writer }, word] = [this.wire, { type }];
+    writer.control(this.mark && writer.written === 0 ? marked(word, this.mark) : word);
   }
 }

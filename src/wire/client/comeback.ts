@@ -40,6 +40,7 @@ export class Comeback implements Keeper, Pulse, Returning {
   readonly #transport: string;
   readonly #heartbeat: Heartbeat;
   readonly #pingInterval: number | false;
+  readonly #pingsUnasked: boolean;
   readonly #owner: ComebackOwner;
   #socket: ClientLink;
   #offer!: Offer;
@@ -58,14 +59,15 @@ export class Comeback implements Keeper, Pulse, Returning {
     socket: ClientLink,
     codec: Codec,
     heartbeat: Heartbeat,
-    pingInterval: number | false = PING_MILLISECONDS,
+    pingInterval: number | false | undefined,
     owner: ComebackOwner,
   ) {
     this.link = new ResumableLink(socket, codec, this);
     this.#socket = socket;
     this.#transport = codec.peer.transport;
     this.#heartbeat = heartbeat;
-    this.#pingInterval = pingInterval;
+    this.#pingInterval = pingInterval ?? PING_MILLISECONDS;
+    this.#pingsUnasked = pingInterval === undefined;
     this.#owner = owner;
   }
 
@@ -136,7 +138,7 @@ export class Comeback implements Keeper, Pulse, Returning {
     this.#owner.onInvitation();
   }
 
-  /** Its answer to a call would carry no mark. */
+  /** A page asks now: if this frame is a call, the page's first would be its answer, which has no mark. */
   onFirstFrame(): void {
     if (this.#socket.isPage) this.onInvitation();
   }
@@ -171,6 +173,8 @@ export class Comeback implements Keeper, Pulse, Returning {
 
   onKeepingEnd(): void {
     this.#isOver = true;
+    // A server that drains may go quiet, and to give its socket up now would lose its last answers.
+    if (this.#pingsUnasked) this.#heartbeat.stop();
     clearTimeout(this.#expiry);
     this.#stopListening?.();
     this.#onChange?.();

@@ -52,7 +52,7 @@ export class Parcel implements SentCall {
   }
 
   cancel(): void {
-    if (this.line) this.line.control({ type: 'cancel', call: this.callId });
+    if (this.line) this.line.cancel(this.callId, this.position);
     else this.#held.delete(this);
   }
 

@@ -25,6 +25,9 @@ import { MOVE_MILLISECONDS, type Status, type Uplink } from './uplink';
 /** A server that sends the client on this soon after the last one did is not left at full speed. */
 const HASTY_MOVE_MILLISECONDS = 1000;
 
+/** A socket of a connection that resumes was sound if it lasted so long. A poor line drops many such. */
+const SOUND_SOCKET_MILLISECONDS = 1000;
+
 /** What a connection that is given up gets for its last bytes. */
 const LAST_BYTES_MILLISECONDS = 1000;
 
@@ -133,7 +136,7 @@ export class Reconnector implements Uplink {
       voice: this.#outbox,
       onDrain: () => this.#outbox.proceed(),
       onGoingAway: (framesTaken) => connection.mark && this.#move(connection, framesTaken),
-      onAway: (reason) => this.#onAway(reason),
+      onAway: (reason) => this.#onSocketLost(reason),
       onDropped: (reason, isRefusal) => this.#onDropped(connection, reason, isRefusal),
     });
     this.#tries?.stop();
@@ -170,8 +173,9 @@ export class Reconnector implements Uplink {
     this.#status.tell('reconnecting', reason);
   }
 
-  #onAway(reason: MessageError, absence = reason): void {
-    this.#tries?.forgive(performance.now() - this.#connectedAt);
+  #onSocketLost(reason: MessageError, absence = reason): void {
+    const lifetime = performance.now() - this.#connectedAt;
+    this.#tries?.forgive(lifetime, this.#returning && SOUND_SOCKET_MILLISECONDS);
     this.#tryLater(absence);
     this.#status.tell('reconnecting', reason);
   }
@@ -194,7 +198,7 @@ export class Reconnector implements Uplink {
     this.#outbox.onDropped(notConnected(absence), lost, isRefusal && !isFinal(reason));
     if (!this.#tries || isFinal(reason)) this.#stop(reason.message, reason);
     else if (resumable?.isAway) this.#tryLater(absence);
-    else this.#onAway(reason, absence);
+    else this.#onSocketLost(reason, absence);
     return lost;
   }
 

@@ -38,8 +38,8 @@ export class Tries {
   }
 
   /** The pauses start over. A server that accepts and soon hangs up has not earned that. */
-  forgive(lifetime: number): void {
-    if (lifetime > this.#pauses.maxDelay) this.#failures = 0;
+  forgive(lifetime: number, enough = Infinity): void {
+    if (lifetime > Math.min(enough, this.#pauses.maxDelay)) this.#failures = 0;
   }
 
   /** At once, with the pauses starting over. */

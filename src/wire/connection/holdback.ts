@@ -1,4 +1,5 @@
-import type { Frame } from '../framing/framing';
+import type { Codec, Outlet } from '../calls/codec';
+import { copyOf, type Frame } from '../framing/framing';
 
 /** Past this, the connection starts no more calls and streams until it has let go. */
 const FULL_BYTES = 256 * 1024;
@@ -11,8 +12,16 @@ interface Lot {
 
 export interface Outflow {
   write(wrapped: Frame): void;
+  /** Writes one that was never held, and counts it. */
+  pass(wrapped: Frame): void;
   /** Some frames have gone. */
   onDrain(): void;
+}
+
+/** What writes through a holdback. */
+interface Upstream extends Outlet {
+  readonly codec: Codec;
+  wrap(frame: Frame): Frame;
 }
 
 /**
@@ -55,6 +64,16 @@ export class Holdback {
     this.#lots.at(-1)?.frames.push(wrapped);
     this.bytes += wrapped.length;
     if (this.bytes > this.#mostBytes) this.releaseAll();
+  }
+
+  /** A server's answer to a ping goes ahead, since its client must not take the wait for silence. */
+  bypassOf(writer: Upstream): Outlet | undefined {
+    if (!this.isHolding || writer.codec.peer.isServer) return undefined;
+    return {
+      isOpen: writer.isOpen,
+      reply: (frame) => frame !== undefined && this.#outflow.pass(writer.wrap(copyOf(frame))),
+      fail: (error) => writer.fail(error),
+    };
   }
 
   releaseAll(): void {

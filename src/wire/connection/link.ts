@@ -32,6 +32,8 @@ export interface Link {
   destroy(): void;
   /** From now on it ends with its socket, and so at once if it has none. */
   stopKeeping?(): void;
+  /** If the frame that was written at this position, from 1, has to be sent again, `standIn` goes in its place. */
+  withdraw?(position: number, standIn: () => Frame): void;
   /** An offer to resume comes ahead of the first answer. If none has by then, it need look at no further frame. */
   stepAside?(): void;
 }

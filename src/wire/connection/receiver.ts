@@ -101,9 +101,8 @@ export class Receiver implements FrameListener, Recipient {
     if (CAN_MOVE in control) this.#to.goingAway?.onMover();
     this.#to.responder?.heed(control);
     this.#to.answers.heed(control, bytes);
-    if (control.type !== 'ping') return;
-    this.#writer.showLife();
-    if (!isAnswered) this.#writer.control({ type: 'pong' });
+    if (control.type === 'ping' && !isAnswered)
+      this.#writer.control({ type: 'pong' }, this.#writer.forPings);
   }
 
   onAnswer(callId: number, response: MessageResponse): void {

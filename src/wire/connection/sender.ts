@@ -11,14 +11,16 @@ import type { Writer } from './writer';
 class WrittenCall implements SentCall {
   readonly callId: number;
   readonly line: Writer;
+  readonly #position: number;
 
   constructor(callId: number, line: Writer) {
     this.callId = callId;
     this.line = line;
+    this.#position = line.lastPosition;
   }
 
   cancel(): void {
-    this.line.control({ type: 'cancel', call: this.callId });
+    this.line.cancel(this.callId, this.#position);
   }
 
   grant(items: number): void {
@@ -85,8 +87,9 @@ export class Sender implements Carrier {
   send(message: OutgoingMessage): SentCall {
     if (!this.push(message))
       throw expectedError('UNAVAILABLE', 'The connection cannot take the message');
+    const call = new WrittenCall(message.callId as number, this.line);
     this.#events.onCall();
-    return new WrittenCall(message.callId as number, this.line);
+    return call;
   }
 
   push(message: OutgoingMessage): boolean {

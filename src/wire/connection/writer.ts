@@ -1,6 +1,6 @@
 import type { MessageError } from '../../core/messages/message-error';
 import type { BatchOutlet } from '../calls/batch';
-import type { Codec } from '../calls/codec';
+import type { Codec, Outlet } from '../calls/codec';
 import type { Channel } from '../calls/outgoing-streams';
 import { copyOf, type Frame } from '../framing/framing';
 import { tooMuchUnread } from '../limits';
@@ -10,6 +10,8 @@ import type { Link, LinkEvents } from './link';
 
 /** Up to this share of the limit, pushes are taken to be unsent. Asking each socket of a large room is slow. */
 const UNCHECKED_SHARE = 1 / 256;
+
+const PONG: Control = { type: 'pong' };
 
 /** What a writer tells of. */
 type Troubles = Pick<LinkEvents, 'onBurden' | 'onDrain' | 'cutOff' | 'fail'>;
@@ -66,6 +68,7 @@ export class Writer implements BatchOutlet, Channel {
   holdbackOr(make: (outflow: Outflow) => Holdback): Holdback {
     return (this.#holdback ??= make({
       write: (wrapped) => this.#link.write(wrapped),
+      pass: (wrapped) => (this.written++, this.#link.write(wrapped)),
       onDrain: () => this.#troubles.onDrain(),
     }));
   }
@@ -112,19 +115,29 @@ export class Writer implements BatchOutlet, Channel {
   }
 
   vouchForStream(): void {
-    this.control({ type: 'pong' });
+    this.control(PONG);
   }
 
-  /** A peer that pings must not take a holdback for silence. */
-  showLife(): void {
-    const pong = this.#holdback?.isHolding && this.codec.control({ type: 'pong' });
-    if (pong && !this.#link.isBackedUp) this.#link.write(this.wrap(pong));
+  get forPings(): Outlet {
+    return this.#holdback?.bypassOf(this) ?? this;
+  }
+
+  /** Where the frame that was written last stands on the link, or 0 if it is not there yet. */
+  get lastPosition(): number {
+    return this.#holdback?.isHolding ? 0 : this.written;
+  }
+
+  /** If the call's own frame was lost with a socket, it is not sent again, so its handler never starts. */
+  cancel(call: number, position: number): void {
+    const nothing = (): Frame => this.wrap(this.codec.control(PONG) as Frame);
+    this.#link.withdraw?.(position, nothing);
+    this.control({ type: 'cancel', call });
   }
 
   /** Writes nothing if the protocol has no such word. */
-  control(control: Control): void {
+  control(control: Control, outlet: Outlet = this): void {
     try {
-      if (this.isOpen) this.reply(this.codec.control(control));
+      if (this.isOpen) outlet.reply(this.codec.control(control));
     } catch (error) {
       this.fail(error);
     }

@@ -30,7 +30,6 @@ export type Parsed =
       value: unknown;
       error?: undefined;
       canMove?: boolean;
-
       isRounded?: boolean;
     }
   /** `replyTo` names the request that could not be read, and `callId` the answer. */

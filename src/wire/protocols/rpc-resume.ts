@@ -7,7 +7,7 @@ import type { RpcCodec } from './rpc';
 
 const FAMILY = 'rpc.resume.';
 
-/** A server that does not know a return answers it as any ping, and shows it to no hook. */
+/** A server that knows pings and not returns answers it as any ping, and shows it to no hook. */
 const RETURN = 'rpc.ping';
 
 const ANY_SOCKET: Peer = { transport: 'ws', remoteAddress: undefined, headers: {}, url: undefined };

@@ -46,14 +46,20 @@ export class KeptFrames {
     return Number.isInteger(received) && received >= this.#acknowledged && received <= this.written;
   }
 
-  /** Lets go of the first so many, which must have been written. Returns how many have gone in all. */
-  acknowledge(received: number): number {
+  /** Lets go of the first so many, which must have been written. */
+  acknowledge(received: number): void {
     for (; this.#acknowledged < received; this.#acknowledged++) {
       this.bytes -= (this.#frames[this.#head] as Frame).length + OVERHEAD_BYTES;
       this.#frames[this.#head++] = undefined;
     }
     if (this.#head * 2 >= this.#frames.length) [this.#frames, this.#head] = [this.list(), 0];
-    return this.#acknowledged;
+  }
+
+  /** If the frame of this number, counting from 1, is still here, another takes its place. */
+  replace(number: number, standIn: () => Frame): void {
+    const at = this.#head + number - 1 - this.#acknowledged;
+    const frame = this.#frames[at];
+    if (frame !== undefined) this.bytes += (this.#frames[at] = standIn()).length - frame.length;
   }
 
   list(): Frame[] {

@@ -2,20 +2,18 @@ import { expectedError, type MessageError } from '../../core/messages/message-er
 import type { Codec } from '../calls/codec';
 import type { FrameListener, Link, LinkEvents } from '../connection/link';
 import { copyOf, type Bytes, type Frame } from '../framing/framing';
-import { tooMuchUnread, type ConnectionLimits } from '../limits';
 import type { Ack, Offer, ResumeWord, ResumeWords } from '../resume-words';
 import { AckSchedule } from './ack-schedule';
 import { DEAF } from './deaf';
 import { KeptFrames } from './kept-frames';
+import type { KeptLimit } from './kept-limit';
+import type { LifeSigns } from './life-signs';
 
-/** What is kept is weighed in steps of this size, since to weigh each frame would slow a large room. */
-const WEIGHED_BYTES = 4096;
+/** A client that has written so much with no offer takes it that none will come. */
+const MOST_EARLY_BYTES = 4 * 1024 * 1024;
 
 /** An acknowledgement is asked for each time that this share of a limit has been written. */
 const ASKING_SHARE = 1 / 8;
-
-/** A frame of this size is announced. */
-const LARGE_BYTES = 32 * 1024;
 
 /** The server's or the client's own half of resuming. */
 export interface Keeper {
@@ -32,7 +30,8 @@ export interface Keeper {
   onOffer?(offer: Offer): void;
 
   // A server's alone.
-  readonly maxTotalBytes?: number;
+  readonly limit?: KeptLimit;
+  readonly signs?: LifeSigns;
   /** Whether a drop after so many written frames is to be taken for the end. */
   isUnwanted?(written: number): boolean;
 }
@@ -50,7 +49,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   isAway = false;
   isReading = true;
   readonly #words: ResumeWords;
-  readonly #limits: ConnectionLimits;
+  readonly #mostBytes: number;
   readonly #askingBytes: number;
   readonly #isClient: boolean;
   readonly #keeper: Keeper;
@@ -59,24 +58,22 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   #frames: FrameListener = DEAF;
   #events: LinkEvents = DEAF;
   #kept: KeptFrames | undefined;
+  /** What a client has written while an offer may be on its way. */
+  #early: KeptFrames | undefined;
   /** Present with `#kept`. */
   #acks: AckSchedule | undefined;
   #wasOffered = false;
-  #writtenUnkept = 0;
-  #weighed = 0;
+  /** A client's frames count from its first, and a server's from the offer. */
+  #writtenBeforeOffer = 0;
   #unasked = 0;
-  /** Runs while more than the limit has been sent, and none of it is acknowledged. */
-  #overdue: ReturnType<typeof setTimeout> | undefined;
-  /** How many frames had passed, both ways, when a socket last stalled. */
-  #stalledAt = -1;
 
   constructor(socket: Link, { protocol, endpoint, peer }: Codec, keeper: Keeper) {
     this.#socket = socket;
     this.#words = protocol.resumeWords as ResumeWords;
-    this.#limits = endpoint.limits;
-    this.#askingBytes =
-      Math.min(endpoint.limits.maxUnsentBytes, keeper.maxTotalBytes ?? Infinity) * ASKING_SHARE;
+    this.#mostBytes = keeper.limit?.bytes ?? endpoint.limits.maxUnsentBytes;
+    this.#askingBytes = this.#mostBytes * ASKING_SHARE;
     this.#isClient = peer.isServer === true;
+    if (this.#isClient) this.#early = new KeptFrames(0);
     this.#keeper = keeper;
   }
 
@@ -86,10 +83,11 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
     return this.#kept !== undefined;
   }
 
-  /** The offer has been made. What a client wrote before it counts, but cannot be sent again. */
+  /** The offer has been made. */
   keep(): void {
     if (this.#isClient) this.received = 0;
-    this.#kept = new KeptFrames(this.#isClient ? this.#writtenUnkept : 0);
+    this.#kept = this.#early ?? new KeptFrames(this.#isClient ? this.#writtenBeforeOffer : 0);
+    this.#early = undefined;
     this.#acks = new AckSchedule(() => this.acknowledge());
     this.#wasOffered = true;
   }
@@ -106,7 +104,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
     [this.#socket, this.isAway] = [socket, false];
     socket.start(this, this);
     socket.setReading(this.isReading);
-    this.acknowledged = kept.acknowledge(received);
+    kept.acknowledge((this.acknowledged = received));
     this.say(greeting);
     for (const frame of kept.list()) this.#send(frame);
     this.#events.onDrain();
@@ -117,7 +115,11 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
     if (this.#socket.isBackedUp && !wantsAck) return;
     this.#acks?.settle();
     this.say({ type: 'ack', received: this.received, wantsAck });
-    this.#showLife();
+    this.#keeper.signs?.whileDeaf();
+  }
+
+  acknowledgeSoon(): void {
+    this.#acks?.soon();
   }
 
   say(word: ResumeWord): void {
@@ -128,7 +130,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
     return this.wrap(copyOf(this.#words.write(word)));
   }
 
-  stopKeeping(reason = expectedError('UNAVAILABLE', 'It was not resumed')): void {
+  stopKeeping(reason = expectedError('UNAVAILABLE', 'The server did not resume it')): void {
     const wasKept = this.isResumable;
     if (wasKept) this.say({ type: 'end' });
     this.#forget();
@@ -136,7 +138,13 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   }
 
   stepAside(): void {
+    this.#early = undefined;
     if (this.#isClient && !this.#wasOffered) this.#socket.start(this.#frames, this.#events);
+  }
+
+  withdraw(position: number, standIn: () => Frame): void {
+    const number = this.#isClient ? position : position - this.#writtenBeforeOffer;
+    this.#kept?.replace(number, standIn);
   }
 
   // As a link.
@@ -166,16 +174,21 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   }
 
   /**
-   * While it is away, a client holds its messages back, so that a call which times out meanwhile never
-   * runs. A server starts no more calls and streams than it has room for.
+   * A client holds its messages back while it is away, or keeps all that it may. While its client is
+   * away, a server starts no more calls and streams than it has room for.
    */
   get isBackedUp(): boolean {
-    if (!this.isAway) return this.#socket.isBackedUp;
-    return this.#isClient || this.expectsAcks;
+    if (this.isAway) return this.#isClient || this.expectsAcks;
+    return this.#socket.isBackedUp || this.#isFull;
+  }
+
+  get #isFull(): boolean {
+    return this.#isClient && (this.keptBytes ?? 0) > this.#mostBytes;
   }
 
   start(frames: FrameListener, events: LinkEvents): void {
     [this.#frames, this.#events] = [frames, events];
+    this.#keeper.limit?.watch(this, events);
     this.#socket.start(this, this);
   }
 
@@ -186,21 +199,21 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   write(wrapped: Frame): void {
     const kept = this.#kept;
     if (!this.isAway) this.#send(wrapped);
-    if (!kept) return void this.#writtenUnkept++;
+    if (!kept) return this.#wasOffered ? undefined : this.#onEarlyWrite(wrapped);
     const before = kept.bytes;
     kept.add(wrapped, this.isAway);
     if ((this.#unasked += kept.bytes - before) > this.#askingBytes) {
       this.#unasked = 0;
       this.acknowledge(true);
     }
-    if (this.isAway || kept.bytes > this.#weighed + WEIGHED_BYTES) this.#weigh(kept);
+    this.#keeper.limit?.onKept(kept.bytes);
   }
 
   setReading(isReading: boolean): void {
-    if (isReading && !this.isReading) this.#overdue?.refresh?.();
+    if (isReading && !this.isReading) this.#keeper.limit?.onReadingAgain();
     this.isReading = isReading;
     if (!this.isAway) this.#socket.setReading(isReading);
-    this.#showLife();
+    this.#keeper.signs?.whileDeaf();
   }
 
   end(reason?: MessageError): void {
@@ -237,8 +250,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   }
 
   onBurden(): void {
-    // The client's ping waits behind a large message, and it must not take that for silence.
-    if (this.halfReadBytes > 0) this.#acks?.soon();
+    this.#keeper.signs?.whileHalfRead();
     this.#events.onBurden();
   }
 
@@ -252,12 +264,12 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   }
 
   onBadInput(error: MessageError, kind: string): void {
-    if (kind === 'late' && this.#forgivesStall()) this.onClosed(error);
+    if (kind === 'late' && this.#keeper.limit?.forgivesStall()) this.onClosed(error);
     else this.#events.onBadInput(error, kind);
   }
 
   cutOff(error: MessageError, kind: string): void {
-    if (this.#forgivesStall()) this.onClosed(error);
+    if (this.#keeper.limit?.forgivesStall()) this.onClosed(error);
     else this.#events.cutOff(error, kind);
   }
 
@@ -274,7 +286,13 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
     this.#detach();
     kept.settleIn();
     this.#keeper.onAway(reason);
-    this.#weigh(kept);
+    this.#keeper.limit?.weigh();
+  }
+
+  #onEarlyWrite(wrapped: Frame): void {
+    this.#writtenBeforeOffer++;
+    this.#early?.add(wrapped, false);
+    if (this.#early && this.#early.bytes > MOST_EARLY_BYTES) this.#early = undefined;
   }
 
   #count({ length }: Bytes): void {
@@ -283,74 +301,46 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   }
 
   #send(frame: Frame): void {
-    if (frame.length > LARGE_BYTES && this.#kept && !this.#isClient)
-      this.say({ type: 'ack', received: this.received, next: frame.length });
+    this.#keeper.signs?.announce(frame);
     this.#socket.write(frame);
   }
 
-  /** An end that does not read hears no ping, so it speaks unasked. */
-  #showLife(): void {
-    if (!this.isReading && !this.isAway) this.#acks?.soon();
-  }
-
   #heed(word: ResumeWord): void {
+    const wasFull = this.#isFull;
     if (word.type === 'offer' && !this.#wasOffered) this.#keeper.onOffer?.(word);
     if (word.type === 'end') this.#forget();
-    if (word.type !== 'ack') return;
+    if (word.type === 'ack') this.#onAck(word);
+    if (wasFull && !this.isBackedUp) this.#events.onDrain();
+  }
+
+  #onAck(word: Ack): void {
     if (word.wantsAck) this.acknowledge();
     const kept = this.#kept;
     if (!kept) return;
     if (!(Number.isInteger(word.received) && word.received <= kept.written)) {
-      const problem = 'The other side acknowledged a frame that was not sent';
+      const problem = 'The other side acknowledged a frame that was not sent, or gave no number';
       return this.#events.onBadInput(expectedError('INVALID_PAYLOAD', problem), 'unreadable');
     }
-    if (word.received > this.acknowledged) this.#stopClock();
-    this.acknowledged = kept.acknowledge(word.received);
-    this.#keeper.onAck(word);
-    this.#weigh(kept);
-  }
-
-  /** With a socket, replies may pass the limit as on any link, for as long as the peer makes progress. */
-  #weigh(kept: KeptFrames): void {
-    if (kept !== this.#kept) return;
-    const { maxUnsentBytes, messageTimeout } = this.#limits;
-    const cutOff = (): void => this.#events.cutOff(tooMuchUnread(maxUnsentBytes), 'unread');
-    if ((this.#weighed = kept.bytes) - this.unsentBytes > maxUnsentBytes) {
-      if (this.isAway) return cutOff();
-      this.#overdue ??= setTimeout(() => {
-        this.#stopClock();
-        // Its acknowledgements may lie unread.
-        if (this.isReading) cutOff();
-        else this.#weigh(kept);
-      }, messageTimeout);
+    if (word.received > this.acknowledged) {
+      this.#keeper.limit?.stopClock();
+      kept.acknowledge((this.acknowledged = word.received));
     }
-    this.#events.onBurden();
-  }
-
-  #stopClock(): void {
-    clearTimeout(this.#overdue);
-    this.#overdue = undefined;
-  }
-
-  /** A silent network looks like a slow peer. One that stalls again at the same place is too slow indeed. */
-  #forgivesStall(): boolean {
-    const before = this.#stalledAt;
-    this.#stalledAt = this.received + this.acknowledged;
-    return this.isResumable && this.#stalledAt !== before;
+    this.#keeper.onAck(word);
+    this.#keeper.limit?.weigh();
   }
 
   #detach(): void {
     if (this.isAway) return;
     this.isAway = true;
-    this.#stopClock();
+    this.#keeper.limit?.stopClock();
     this.#socket.start(DEAF, DEAF);
     this.#socket.destroy();
   }
 
   #forget(): void {
     this.#acks?.stop();
-    this.#stopClock();
-    this.#kept = this.#acks = undefined;
+    this.#keeper.limit?.stopClock();
+    this.#kept = this.#early = this.#acks = undefined;
     this.#keeper.onKeepingEnd();
   }
 }

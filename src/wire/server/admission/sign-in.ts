@@ -11,39 +11,56 @@ function identityOf(value: object): symbol {
   return identities.get(value) as symbol;
 }
 
+/** With those that a symbol names, which a session gets too. */
+function fieldsOf(holder: object): [PropertyKey, unknown][] {
+  return Reflect.ownKeys(holder).map((name) => [name, Reflect.get(holder, name)]);
+}
+
+function countPrototypes(value: object): number {
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  return prototype ? 1 + countPrototypes(prototype) : 0;
+}
+
+/**
+ * What it holds besides its fields, or `undefined` for an instance of a class: two of those may differ
+ * in private fields alone, which no comparison sees. Another realm's `Map` is as good as ours.
+ */
+function contentOf(value: object, copy: (part: unknown) => unknown): unknown {
+  const prototypes = countPrototypes(value);
+  if (prototypes !== 2) return prototypes < 2 ? 'object' : undefined;
+  if (Array.isArray(value)) return 'array';
+  if (types.isDate(value)) return value.getTime();
+  if (types.isMap(value)) return new Map([...value].map(([key, part]) => [copy(key), copy(part)]));
+  return types.isSet(value) ? new Set([...value].map(copy)) : undefined;
+}
+
 function snapshotOf(field: unknown): unknown {
   let left = MOST_COPIED;
   const copy = (value: unknown): unknown => {
     if (typeof value !== 'object' || value === null) return value;
     if (left-- <= 0) return identityOf(value);
-    if (types.isDate(value) || types.isUint8Array(value)) return value;
-    if (Array.isArray(value)) return Array.from(value, copy);
-    if (types.isMap(value))
-      return new Map([...value].map(([key, part]) => [copy(key), copy(part)]));
-    if (types.isSet(value)) return new Set([...value].map(copy));
-    // Two instances of a class may differ in private fields alone, which no comparison sees.
-    if (Object.getPrototypeOf(Object.getPrototypeOf(value) ?? value) !== null)
-      return identityOf(value);
-    return Object.fromEntries(Object.entries(value).map(([name, part]) => [name, copy(part)]));
+    if (types.isUint8Array(value)) return Buffer.from(value);
+    const content = contentOf(value, copy);
+    if (content === undefined) return identityOf(value);
+    return [content, new Map(fieldsOf(value).map(([name, part]) => [name, copy(part)]))];
   };
   return copy(field);
 }
 
 /** What `authenticate` returned for a connection, safe from what handlers then do to the session. */
 export class SignIn {
-  readonly #fields: Map<string, { value: unknown; snapshot: unknown }>;
+  readonly #fields: Map<PropertyKey, { value: unknown; snapshot: unknown }>;
 
   constructor(fields: object = {}) {
-    const entries = Object.entries(fields as Record<string, unknown>);
     this.#fields = new Map(
-      entries.map(([name, value]) => [name, { value, snapshot: snapshotOf(value) }]),
+      fieldsOf(fields).map(([name, value]) => [name, { value, snapshot: snapshotOf(value) }]),
     );
   }
 
   /** The name of a field that these have otherwise, if there is one. */
-  differenceFrom(fields: object = {}): string | undefined {
-    return [...this.#fields.keys(), ...Object.keys(fields)].find((name) => {
-      const [first, now] = [this.#fields.get(name), (fields as Record<string, unknown>)[name]];
+  differenceFrom(fields: object = {}): PropertyKey | undefined {
+    return [...this.#fields.keys(), ...Reflect.ownKeys(fields)].find((name) => {
+      const [first, now] = [this.#fields.get(name), Reflect.get(fields, name) as unknown];
       return now !== first?.value && !isDeepStrictEqual(snapshotOf(now), first?.snapshot);
     });
   }

@@ -6,6 +6,8 @@ import type { Owner } from '../../connection/connection';
 import type { Link } from '../../connection/link';
 import type { Bytes } from '../../framing/framing';
 import type { Offer, Return } from '../../resume-words';
+import { KeptLimit } from '../../resume/kept-limit';
+import { LifeSigns } from '../../resume/life-signs';
 import { ResumableLink, type Keeper } from '../../resume/resumable-link';
 import type { Place, Watched } from './place';
 import type { ServerSettings } from './settings';
@@ -23,7 +25,8 @@ export interface Arrival {
 /** One connection of a server that offers to resume: its tokens, and the place that it has just now. */
 export class Stay implements Keeper, Owner {
   readonly link: ResumableLink;
-  readonly maxTotalBytes: number;
+  readonly limit: KeptLimit;
+  readonly signs: LifeSigns;
   readonly #codec: Codec;
   readonly #timeout: number;
   /** Those of the whole server. */
@@ -36,7 +39,8 @@ export class Stay implements Keeper, Owner {
   #expiry: NodeJS.Timeout | undefined;
   /** Once an offer has been made, or the connection has begun to end. */
   #isDecided = false;
-  #hasOfferArrived = false;
+  /** The first socket, until its client has shown that it has the offer. */
+  #unconfirmed: Arrival['socket'] | undefined;
 
   constructor(
     { place, socket }: Arrival,
@@ -45,11 +49,13 @@ export class Stay implements Keeper, Owner {
   ) {
     this.#codec = place.codec as Codec;
     this.#timeout = resume as number;
-    this.maxTotalBytes = limits.maxTotalBytes;
+    this.limit = new KeptLimit(limits);
     this.#byToken = byToken;
     this.#signIn = new SignIn(place.fields);
     this.#place = place;
+    this.#unconfirmed = socket;
     this.link = new ResumableLink(socket, this.#codec, this);
+    this.signs = new LifeSigns(this.link);
   }
 
   offer(): void {
@@ -64,6 +70,7 @@ export class Stay implements Keeper, Owner {
     const isSameFormat = place.codec?.protocol.contentType === this.#codec.protocol.contentType;
     if (!isSameFormat || !this.link.continues(received) || !this.#isSameUser(place)) return false;
     clearTimeout(this.#expiry);
+    this.#unconfirmed = undefined;
     if (token === this.#token) {
       this.#spendEarlierToken();
       this.#earlierToken = token;
@@ -83,13 +90,13 @@ export class Stay implements Keeper, Owner {
   }
 
   onAck(): void {
-    this.#hasOfferArrived = true;
+    this.#unconfirmed = undefined;
     this.#spendEarlierToken();
   }
 
-  /** A client that notifies and closes at once has hung up before it could know what to say. */
+  /** A TCP client that notifies and closes at once has hung up before it could know what to say. */
   isUnwanted(written: number): boolean {
-    return !this.#hasOfferArrived && written === 0 && !this.link.owesAnswers;
+    return this.#unconfirmed?.hasInputEnded === true && written === 0 && !this.link.owesAnswers;
   }
 
   onAway({ message }: MessageError): void {
@@ -123,7 +130,8 @@ export class Stay implements Keeper, Owner {
     const remedy = 'If it is the same user, return plain data that stays the same';
     this.#codec.endpoint.warn(
       'resume',
-      () => `A client was not resumed, since authenticate gave another ${show(name)}. ${remedy}.`,
+      () =>
+        `A client was not resumed, since authenticate gave another ${show(String(name))}. ${remedy}.`,
     );
     return false;
   }
