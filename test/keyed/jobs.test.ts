@@ -296,7 +296,7 @@ describeOn(SQL, (kind) => {
     never.open();
   });
 
-  test.each([2, 8])(
+  test.each([3, 8])(
     "a backlog leaves room for other keys under its id's concurrency of %d",
     async (concurrency) => {
       const end = gate();
@@ -389,6 +389,27 @@ describeOn(SQL, (kind) => {
 });
 
 describeOn(['Postgres'], (kind) => {
+  test('a held cancellation that races a replacement and another cancellation leaves no job of its own', async () => {
+    const place = await keyedStore(kind);
+    const Counter = counterWith({ stop: (_, { jobs }) => jobs.cancel('timer', 'k') });
+    const open = async () => (await place.open([Counter])).front;
+    const [first, second, setter, canceller] = await Promise.all(numbersTo(4).map(open));
+    const strays = [];
+    await Promise.all(
+      [
+        () => valueOf(first.dispatch('stop', A)),
+        () => valueOf(second.dispatch('stop', { key: 'b' })),
+        () => setter.jobs.enqueue('timer', 0, { key: 'k', replace: true, delay: 600_000 }),
+        () => canceller.jobs.cancel('timer', 'k'),
+        async () =>
+          strays.push(...(await query(place, 'SELECT sequence FROM @jobs WHERE wake IS NULL'))),
+      ].map(async (step) => {
+        for (let left = 600; left > 0; left--) await step();
+      }),
+    );
+    expect(strays).toEqual([]);
+  });
+
   test.each(['once', 'replace'])(
     "a job's key that the app's transaction has taken holds up that message alone (%s)",
     async (verb) => {

@@ -1,3 +1,4 @@
+import { MessageError } from 'pigeonhole';
 import { shareRooms } from 'pigeonhole/nats';
 import { serve } from 'pigeonhole/server';
 import { controllerOf } from '../support/controllers';
@@ -46,6 +47,12 @@ describeNats('with shared rooms', () => {
         await rooms[verb]('bob', 'table');
         rooms.notify('table', 'said', `after ${verb}`);
       },
+      async putOut(_, { rooms }) {
+        rooms.notify('bob', 'said', 'never');
+        await rooms.join('bob', 'door');
+        await rooms.leave('bob', 'table');
+        throw new MessageError('OUT');
+      },
       say: (_, { rooms }) => rooms.notify('table', 'said', 'next message'),
     });
     const Door = controllerOf({ enter: (_, { connection }) => connection.join('bob') });
@@ -62,6 +69,9 @@ describeNats('with shared rooms', () => {
     await Promise.all([here.dispatch('move', { ...A, verb: 'join' }), here.dispatch('say', A)]);
     here.rooms.notify('table', 'said', 'after the answer');
     await here.dispatch('move', { ...A, verb: 'leave' });
+    await here.rooms.join('bob', 'table');
+    await here.dispatch('putOut', A);
+    here.rooms.notify('table', 'said', 'after the failure');
     here.rooms.notify('bob', 'said', 'last');
     await until(() => heard.includes('last'));
     expect(heard).toEqual([

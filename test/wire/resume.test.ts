@@ -406,21 +406,21 @@ describe.each(['ws', 'tcp'])('over %s', (way) => {
 
 describe('what a client writes ahead of the offer', () => {
   /** Each of so many notes is written at once, and the network is cut after the first few. */
-  async function burst(count, padding) {
+  async function burst(count, padding, how = 'near') {
     const { url, notes } = await hall('tcp');
     const ada = await visitor(url, {}, true);
     ada.network.slowWay = 'up';
     for (const number of numbersTo(count)) ada.client.notify('note', [number, padding]);
     await until(() => notes.length >= 3);
     ada.network.slowWay = undefined;
-    ada.network.cut('near');
+    ada.network.cut(how);
     await until(() => ada.resumes.length === 2);
     await ada.client.close();
     return { ...ada, numbers: notes.map(([number]) => number) };
   }
 
-  test('is sent again', async () => {
-    const { numbers, resumes, errors } = await burst(150, 'x'.repeat(1000));
+  test.each(['near', 'end'])('is sent again after a cut: %s', async (how) => {
+    const { numbers, resumes, errors } = await burst(150, 'x'.repeat(1000), how);
     expect([numbers, resumes, errors]).toEqual([numbersTo(150), [false, true], []]);
   });
 
@@ -449,6 +449,23 @@ test('a client holds back, and stays, while its server acknowledges nothing', as
   ada.network.cut();
   await until(() => notes.length === 200);
   expect([notes.map(([number]) => number), ada.resumes]).toEqual([numbersTo(200), [false, true]]);
+});
+
+test('a client that is full goes on after its calls have been cancelled', async () => {
+  const { url, notes } = await hall('tcp');
+  const ada = await visitor(url, { pingInterval: false });
+  const [pair, stop] = [ada.network.pairs[0], new AbortController()];
+  pair.isDeaf = true;
+  const call = () => ada.client.dispatch('note', 'x'.repeat(900_000), { signal: stop.signal });
+  const calls = numbersTo(19).map(call);
+  ada.client.notify('note', 'held back');
+  await until(() => notes.length === 19);
+  await sleep(100);
+  stop.abort();
+  await Promise.all(calls);
+  pair.isDeaf = false;
+  await until(() => notes.at(-1) === 'held back');
+  expect(ada.statuses).toEqual(['connected']);
 });
 
 test('a client with a framing of its own resumes, though its first frame was a ping', async () => {

@@ -23,7 +23,7 @@ function underLimits({ info, job }: Registration, sharePlace: SharePlace): Share
   // Jobs that piled up here would start in a burst, and each that went back would have used up a start.
   if (job?.rate) return undefined;
   if (!job?.concurrency) return sharePlace;
-  const mostWaiting = Math.floor(job.concurrency * WAITING_SHARE);
+  const mostWaiting = Math.max(Math.floor(job.concurrency * WAITING_SHARE), 1);
   return (key) => sharePlace(`${key} ${info.id}`, mostWaiting);
 }
 

@@ -80,9 +80,10 @@ export class KeyedScope {
     step: Step,
   ): Promise<MessageResponse> {
     const { lease } = turn;
+    let settling: Promise<void> | undefined;
     const giveUp = (): void =>
       turn.end(async () => {
-        await attempts.settle(false);
+        await (settling = attempts.settle(false));
         await finishesWithin(attempts.ended(), LATE_HANDLER_MILLISECONDS);
         await lease.pass();
       });
@@ -90,7 +91,11 @@ export class KeyedScope {
     message.stopping.listen(giveUp);
     const response = (await this.#refusalAtTurn(lease, message)) ?? (await step(message));
     const failed = response.ok ? failureIfStopped(message) : response;
-    if (failed) return (giveUp(), failed);
+    if (failed) {
+      giveUp();
+      await settling;
+      return failed;
+    }
     message.seal();
     const claim = message.delivery?.claim;
     const ending = claim && { claim, value: response.unwrap() };

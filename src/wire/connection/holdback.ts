@@ -1,4 +1,4 @@
-import type { Codec, Outlet } from '../calls/codec';
+import type { Outlet } from '../calls/codec';
 import { copyOf, type Frame } from '../framing/framing';
 
 /** Past this, the connection starts no more calls and streams until it has let go. */
@@ -12,15 +12,12 @@ interface Lot {
 
 export interface Outflow {
   write(wrapped: Frame): void;
-  /** Writes one that was never held, and counts it. */
-  pass(wrapped: Frame): void;
   /** Some frames have gone. */
   onDrain(): void;
 }
 
 /** What writes through a holdback. */
 interface Upstream extends Outlet {
-  readonly codec: Codec;
   wrap(frame: Frame): Frame;
 }
 
@@ -66,12 +63,12 @@ export class Holdback {
     if (this.bytes > this.#mostBytes) this.releaseAll();
   }
 
-  /** A server's answer to a ping goes ahead, since its client must not take the wait for silence. */
+  /** The answer to a ping goes ahead, since the peer must not take the wait for silence. */
   bypassOf(writer: Upstream): Outlet | undefined {
-    if (!this.isHolding || writer.codec.peer.isServer) return undefined;
+    if (!this.isHolding) return undefined;
     return {
       isOpen: writer.isOpen,
-      reply: (frame) => frame !== undefined && this.#outflow.pass(writer.wrap(copyOf(frame))),
+      reply: (frame) => frame !== undefined && this.#outflow.write(writer.wrap(copyOf(frame))),
       fail: (error) => writer.fail(error),
     };
   }

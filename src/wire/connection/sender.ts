@@ -16,7 +16,7 @@ class WrittenCall implements SentCall {
   constructor(callId: number, line: Writer) {
     this.callId = callId;
     this.line = line;
-    this.#position = line.lastPosition;
+    this.#position = line.written;
   }
 
   cancel(): void {

@@ -68,7 +68,6 @@ export class Writer implements BatchOutlet, Channel {
   holdbackOr(make: (outflow: Outflow) => Holdback): Holdback {
     return (this.#holdback ??= make({
       write: (wrapped) => this.#link.write(wrapped),
-      pass: (wrapped) => (this.written++, this.#link.write(wrapped)),
       onDrain: () => this.#troubles.onDrain(),
     }));
   }
@@ -118,13 +117,9 @@ export class Writer implements BatchOutlet, Channel {
     this.control(PONG);
   }
 
+  /** Frames that are kept are known by their positions, and their peer has other signs of life. */
   get forPings(): Outlet {
-    return this.#holdback?.bypassOf(this) ?? this;
-  }
-
-  /** Where the frame that was written last stands on the link, or 0 if it is not there yet. */
-  get lastPosition(): number {
-    return this.#holdback?.isHolding ? 0 : this.written;
+    return (this.#link.keptBytes === undefined && this.#holdback?.bypassOf(this)) || this;
   }
 
   /** If the call's own frame was lost with a socket, it is not sent again, so its handler never starts. */

@@ -66,6 +66,8 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   /** A client's frames count from its first, and a server's from the offer. */
   #writtenBeforeOffer = 0;
   #unasked = 0;
+  /** Set from when a client keeps all that it may, until a word of the server's has made room. */
+  #isFull = false;
 
   constructor(socket: Link, { protocol, endpoint, peer }: Codec, keeper: Keeper) {
     this.#socket = socket;
@@ -144,7 +146,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
 
   withdraw(position: number, standIn: () => Frame): void {
     const number = this.#isClient ? position : position - this.#writtenBeforeOffer;
-    this.#kept?.replace(number, standIn);
+    (this.#kept ?? this.#early)?.replace(number, standIn);
   }
 
   // As a link.
@@ -179,11 +181,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
    */
   get isBackedUp(): boolean {
     if (this.isAway) return this.#isClient || this.expectsAcks;
-    return this.#socket.isBackedUp || this.#isFull;
-  }
-
-  get #isFull(): boolean {
-    return this.#isClient && (this.keptBytes ?? 0) > this.#mostBytes;
+    return this.#socket.isBackedUp || (this.#isFull && this.isResumable);
   }
 
   start(frames: FrameListener, events: LinkEvents): void {
@@ -206,6 +204,7 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
       this.#unasked = 0;
       this.acknowledge(true);
     }
+    this.#isFull ||= this.#isClient && kept.bytes > this.#mostBytes;
     this.#keeper.limit?.onKept(kept.bytes);
   }
 
@@ -306,11 +305,12 @@ export class ResumableLink implements Link, FrameListener, LinkEvents {
   }
 
   #heed(word: ResumeWord): void {
-    const wasFull = this.#isFull;
     if (word.type === 'offer' && !this.#wasOffered) this.#keeper.onOffer?.(word);
     if (word.type === 'end') this.#forget();
     if (word.type === 'ack') this.#onAck(word);
-    if (wasFull && !this.isBackedUp) this.#events.onDrain();
+    if (!this.#isFull || (this.keptBytes ?? 0) > this.#mostBytes) return;
+    this.#isFull = false;
+    if (!this.isBackedUp) this.#events.onDrain();
   }
 
   #onAck(word: Ack): void {

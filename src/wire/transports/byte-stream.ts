@@ -78,6 +78,8 @@ export function streamOf(socket: Socket): ByteStream {
 /** One connection over a stream of bytes, as TCP and stdio are, at either end. */
 export class ByteStreamLink extends SocketLink implements FrameSink {
   readonly wrapping: Framing;
+  /** Whether its input has ended between two frames while it was to be resumed. */
+  hasEndedWhole = false;
   readonly #stream: ByteStream;
   readonly #splitter: Splitter;
   readonly #invitation: string | undefined;
@@ -198,7 +200,10 @@ export class ByteStreamLink extends SocketLink implements FrameSink {
   }
 
   #onEnd(): void {
-    if (this.events.isResumable) return this.destroy();
+    if (this.events.isResumable) {
+      this.hasEndedWhole = !this.#splitter.isMidFrame;
+      return this.destroy();
+    }
     try {
       this.#splitter.end();
     } catch (error) {

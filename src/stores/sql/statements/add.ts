@@ -99,8 +99,9 @@ export function findRevocable(rows: readonly Named[]): Sql {
 /** Fails the transaction, as a key that another process has just taken does, if `findRevocable` would find a job. */
 export function guardRemoved(rows: readonly Named[]): Sql {
   const columns = sql`id, name, priority, state, due, size, body`;
+  // Two copies clash with each other, even if the job itself is removed meanwhile.
   return sql`INSERT INTO ${JOBS} (${columns})
-    SELECT ${columns} FROM ${JOBS} WHERE sequence ${withNames(rows)} AND ${IS_REVOCABLE}`;
+    SELECT ${columns} FROM ${JOBS}, (SELECT 1 UNION ALL SELECT 2) AS twice WHERE sequence ${withNames(rows)} AND ${IS_REVOCABLE}`;
 }
 
 /** Gives a `StoredRow` for each job that has one of these keys. */

@@ -18,7 +18,7 @@ const TOKEN_BYTES = 24;
 /** A socket that has been let in. */
 export interface Arrival {
   readonly place: Place;
-  readonly socket: Link & { readonly hasInputEnded?: boolean };
+  readonly socket: Link & { readonly hasInputEnded?: boolean; readonly hasEndedWhole?: boolean };
   readonly watched?: Watched | undefined;
 }
 
@@ -96,7 +96,7 @@ export class Stay implements Keeper, Owner {
 
   /** A TCP client that notifies and closes at once has hung up before it could know what to say. */
   isUnwanted(written: number): boolean {
-    return this.#unconfirmed?.hasInputEnded === true && written === 0 && !this.link.owesAnswers;
+    return this.#unconfirmed?.hasEndedWhole === true && written === 0 && !this.link.owesAnswers;
   }
 
   onAway({ message }: MessageError): void {
